@@ -1,0 +1,3 @@
+from sirsc.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""SymPy building blocks that every symbolic stage shares."""

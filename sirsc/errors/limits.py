@@ -1,0 +1,20 @@
+"""Bounds on input, set well above real use, so that no file can exhaust time or memory."""
+
+from sirsc.errors.diagnostic import Span, error
+
+MODEL_BYTES = 2_000_000
+TABLE_BYTES = 50_000_000
+NESTING = 60
+NUMBER_DIGITS = 2_000
+EXPONENT = 10_000
+EXPRESSION_NODES = 100_000
+MEMBERS = 250_000
+STATES = 10_000
+EVALUATIONS = 3_000_000
+STEPS = 10**12
+SAVED_TIMES = 20_000_000
+
+
+def enforce(amount: float, limit: int, what: str, span: Span | None = None) -> None:
+    if amount > limit:
+        raise error("E110", f"{what} is past the limit of {limit:,}", span)

@@ -1,0 +1,177 @@
+"""The public Model. It only delegates, and imports each stage when it is first needed."""
+
+import os
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from sirsc.algebra.nodes import TIME
+from sirsc.errors import did_you_mean, error
+from sirsc.files.resources import bundled_models
+from sirsc.system.checks import warn_of_broken_assumptions
+from sirsc.system.program import Program
+from sirsc.system.settings import settings_from
+
+if TYPE_CHECKING:
+    from sirsc.analysis import Analysis, Quantity
+    from sirsc.claims import Verdict
+    from sirsc.present.derivations import Derivation
+
+PathLike = str | os.PathLike[str]
+
+
+class Model:
+    """An immutable model, from `sirsc.load` or `sirsc.parse`."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._system = program.system
+
+    @property
+    def name(self) -> str:
+        return self._system.name
+
+    @property
+    def title(self) -> str:
+        return self._system.title
+
+    @property
+    def text(self) -> str:
+        """The model file, without the scenario and settings chosen since."""
+        return self._program.source.text
+
+    @property
+    def scenarios(self) -> dict[str, str]:
+        """Each scenario's title, by name."""
+        return {name: scenario.title for name, scenario in self._program.names.scenarios.items()}
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return tuple(state.name for state in self._system.states)
+
+    @property
+    def symbols(self) -> dict[str, sp.Symbol]:
+        """The SymPy symbol of each state, parameter and input, and of t."""
+        system = self._system
+        named = (*system.states, *system.parameters, *system.formulas, *system.inputs)
+        return {item.name: item.symbol for item in named} | {"t": TIME}
+
+    @cached_property
+    def drift(self) -> sp.ImmutableMatrix:
+        """The Itô drift, one row for each state."""
+        return sp.ImmutableMatrix(self._system.drift)
+
+    @property
+    def diffusion(self) -> sp.ImmutableMatrix:
+        """One row for each state and one column for each noise, as declared."""
+        return self._system.diffusion
+
+    def scenario(self, name: str) -> "Model":
+        return _checked(self._program.with_scenario(str(name)))
+
+    def set(self, values: Mapping[Any, Any] | str | None = None, /, **named: Any) -> "Model":
+        """A model with other parameter values, initial values or function bodies: set({"f(x)": "1/x"}, beta=0.2)."""
+        settings = (*settings_from({} if values is None else values), *settings_from(named))
+        return _checked(self._program.with_settings(settings))
+
+    def _keeping(self, keep: str | Iterable[str]) -> Program:
+        return self._program.keeping([keep] if isinstance(keep, str) else keep)
+
+    def generator(self, expression: str | sp.Expr, keep: str | Iterable[str] = ()) -> sp.Expr:
+        """LV for V = `expression`, with the terms of switches and jumps."""
+        from sirsc.present.derivations import generator_of
+
+        return generator_of(self._keeping(keep), expression)
+
+    def derive(self, what: str, expression: str | None = None, keep: str | Iterable[str] = ()) -> "Derivation":
+        """One of equations, generator, ito, milstein, stratonovich, fokker-planck and brackets."""
+        from sirsc.present.derivations import derive
+
+        return derive(self._keeping(keep), what, expression)
+
+    def r0(self, keep: str | Iterable[str] = ()) -> "Quantity":
+        from sirsc.analysis import r0
+
+        return r0(self._keeping(keep).system)
+
+    def exponent(self, keep: str | Iterable[str] = ()) -> "Quantity":
+        """The growth rate of the infected near the disease-free state."""
+        from sirsc.analysis import exponent
+
+        return exponent(self._keeping(keep).system)
+
+    def analyze(self, verify: bool = False, keep: str | Iterable[str] = ()) -> "Analysis":
+        from sirsc.analysis import analyze
+
+        return analyze(self._keeping(keep).system, verify=verify)
+
+    def check(self, *claims: str) -> "list[Verdict]":
+        """Decide the given claims, or else those of the file."""
+        from sirsc.claims import check
+
+        return check(self._program, claims)
+
+    def export_sbml(self, path: PathLike) -> None:
+        from sirsc.sbml import export_sbml
+
+        export_sbml(self._program, path)
+
+    def report(self, path: PathLike, **options: Any) -> None:
+        """Write everything about the model to one .html or .tex file."""
+        from sirsc.present.report import write_report
+
+        write_report(self._program, path, **options)
+
+    def __repr__(self) -> str:
+        scenario = f", scenario {self._program.scenario.name}" if self._program.scenario else ""
+        return f"<sirsc.Model {self.name}{scenario}: {', '.join(self.states[:12])}{', ...' * (len(self.states) > 12)}>"
+
+    def _repr_latex_(self) -> str:
+        return self.derive("equations")._repr_latex_()
+
+
+def _checked(program: Program) -> Model:
+    model = Model(program)
+    warn_of_broken_assumptions(program.system)
+    return model
+
+
+def _opened(program: Program) -> Model:
+    model = _checked(program)
+    program.check_scenarios()
+    return model
+
+
+def parse(text: str, name: str = "model") -> Model:
+    """A model from its text. Tables are found from the current folder."""
+    if not isinstance(text, str):
+        raise error("E305", f"expected the text of a model, not {type(text).__name__}", hint="sirsc.load opens a file")
+    return _opened(Program.from_text(text, name))
+
+
+def load(source: PathLike, infected: Iterable[str] = ()) -> Model:
+    """A model from a .sirs or SBML file, or a bundled one by name. `infected` marks the infected species of SBML."""
+    if not isinstance(source, str | os.PathLike):
+        raise error("E305", f"expected a path or the name of a bundled model, not {source!r}")
+    path, bundled = Path(source).expanduser(), bundled_models()
+    if not os.path.isfile(path) and (name := str(source).removesuffix(".sirs")) in bundled:
+        return _opened(Program.from_file(bundled[name], bundled[name].name))
+    if not os.path.exists(path):
+        hint = did_you_mean(str(source), [*bundled, *map(str, Path().glob("*.sirs"))]) or "'sirsc models' lists them"
+        raise error("E101", f"'{source}' is neither a file nor a bundled model", hint=hint)
+    if path.suffix.lower() in (".xml", ".sbml"):
+        from sirsc.sbml import import_sbml
+
+        return parse(import_sbml(path, tuple(infected)), f"{path.stem}.sirs")
+    return _opened(Program.from_file(path))
+
+
+def models() -> dict[str, str]:
+    """The title of each bundled model, by name."""
+    from sirsc.syntax import tree
+
+    headers = {name: Program.from_file(path).names.statements(tree.Header) for name, path in bundled_models().items()}
+    return {name: found[0].title if found else "" for name, found in headers.items()}

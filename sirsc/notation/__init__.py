@@ -1,0 +1,1 @@
+"""Expressions as people read them: in the model language and in LaTeX."""

@@ -1,0 +1,14 @@
+"""The one spelling of a name that may be typed in Greek letters or with subscript digits."""
+
+import unicodedata
+
+_LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma sigma"
+_LOWER += " tau upsilon phi chi psi omega"
+_GREEK = {ord("α") + offset: name for offset, name in enumerate(_LOWER.split())}
+_GREEK |= {ord(chr(code).upper()): name.capitalize() for code, name in _GREEK.items()}
+_GREEK |= {ord("∆"): "Delta", ord("ɛ"): "epsilon"}
+
+
+def spell(name: str) -> str:
+    """`σ₁` becomes `sigma1`. NFKC folds subscripts, the micro sign and mathematical italics first."""
+    return name if name.isascii() else unicodedata.normalize("NFKC", name).translate(_GREEK)
