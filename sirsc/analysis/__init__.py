@@ -1,0 +1,27 @@
+"""Equilibria, R0, the disease-free law and the invasion exponent. Every function takes a System.
+
+At the values in use, each giving a Quantity:
+    r0(system, regime=None), exponent(system), dfe(system, state_symbol), mean_of(system, expr),
+    occupancy(system, regime, chain=None)      regime is a position; chain is None, "upper" or "lower"
+    analyze(system, verify=False) -> Analysis
+    endemic_states(system) -> (tuple of Equilibrium, whether the list is known to be complete)
+    with_values(system, {symbol: number}) -> System
+
+For all values within the parameters' ranges, each giving a list of Case. Their conditions exclude one another and
+cover everything; some may be impossible to meet. Kept names are written out; abstract functions stay.
+    r0_cases(system, regime=None), exponent_cases(system), dfe_cases(system, state_symbol),
+    mean_cases(system, expr), occupancy_cases(system, regime, chain=None)
+    endemic_equations(system) -> EndemicEquations
+
+For studies:
+    on_grid(system, of, grid) -> array, stationary_density(system, state_symbol) -> function or None
+
+A model with no `infected` raises E601. `budget.within(seconds, work)` is the time limit on symbolic work.
+`sirsc.present.analysis.sections(analysis)` gives the derivation as steps, for text and LaTeX.
+"""
+
+from sirsc.analysis.budget import OutOfTime, within
+from sirsc.analysis.quantity import Case, Quantity, mean
+from sirsc.analysis.records import Analysis, EndemicEquations, Equilibrium
+
+__all__ = ["Analysis", "Case", "EndemicEquations", "Equilibrium", "OutOfTime", "Quantity", "mean", "within"]
