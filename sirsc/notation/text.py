@@ -1,7 +1,6 @@
 """Expressions in the model language, so that whatever is printed can be pasted into a file."""
 
 from collections.abc import Sequence
-from decimal import Decimal
 from typing import Any
 
 import sympy as sp
@@ -9,21 +8,15 @@ from sympy.printing.precedence import PRECEDENCE, precedence
 from sympy.printing.str import StrPrinter
 
 from sirsc.algebra.nodes import Abstract, Kept
+from sirsc.notation.layout import Layout, decimal_text, regime_family
 
 _FUNCTION_NAMES = {"Abs": "abs", "ceiling": "ceil", "Mod": "mod", "Max": "max", "Min": "min"}
 
 
-def decimal_text(value: sp.Rational) -> str | None:
-    """The exact decimal of a number that people write as one: 0.013, but not 1/2 or 1/3."""
-    places = next((places for places in range(40) if 10**places % value.q == 0), None)
-    if places is None or (value.q < 10 and abs(value.p) < 10):
-        return None
-    return format(Decimal(f"{value.p * 10**places // value.q}e-{places}"), "g")
-
-
 class TextPrinter(StrPrinter):
-    def __init__(self, regimes: Sequence[str] = ()) -> None:
+    def __init__(self, regimes: Sequence[str] = (), states: Sequence[sp.Symbol] = ()) -> None:
         super().__init__()
+        self.layout = Layout(states)
         self.regimes = regimes
 
     def _call(self, name: str, arguments: Sequence[Any]) -> str:
@@ -59,20 +52,23 @@ class TextPrinter(StrPrinter):
         return "-inf"
 
     def _print_Add(self, expr: sp.Add, order: Any = None) -> str:
-        ordered = self._as_ordered_terms(expr, order=order)
-        lead = next((term for term in ordered if not term.could_extract_minus_sign()), ordered[0])
-        if expr.args[0].is_Number and expr.args[0] == 1:
-            lead = expr.args[0]
-        ordered.remove(lead)
-        texts = [self.parenthesize(term, PRECEDENCE["Add"], strict=True) for term in ordered]
-        return self._print(lead) + "".join(f" - {text[1:]}" if text[0] == "-" else f" + {text}" for text in texts)
+        lead, *rest = (self.parenthesize(term, PRECEDENCE["Add"], strict=True) for term in self.layout.terms(expr))
+        return lead + "".join(f" - {text[1:]}" if text[0] == "-" else f" + {text}" for text in rest)
 
     def _print_Mul(self, expr: sp.Mul) -> str:
-        coefficient, rest = expr.as_coeff_Mul()
-        if coefficient.is_Rational and coefficient.q != 1 and (decimal := decimal_text(coefficient)):
-            text = self.parenthesize(rest, PRECEDENCE["Mul"], strict=True)
-            return decimal + (text[1:] if text.startswith("1/") else f"*{text}")
-        return super()._print_Mul(expr)
+        product = self.layout.product(expr)
+        above, below = (
+            [self.parenthesize(factor, PRECEDENCE["Mul"], strict=factor.is_Number) for factor in factors]
+            for factors in (product.above, product.below)
+        )
+        text = "-" * product.is_negative + ("*".join(above) or "1")
+        return text if not below else f"{text}/{below[0]}" if len(below) == 1 else f"{text}/({'*'.join(below)})"
+
+    def _print_Integral(self, expr: sp.Integral) -> str:
+        return self._call("integral", [expr.function, *expr.limits[0]])
+
+    def _print_Derivative(self, expr: sp.Derivative) -> str:
+        return self._call("diff", [expr.expr, *expr.variables])
 
     def _print_Pow(self, expr: sp.Pow, rational: bool = False) -> str:
         base, exponent = expr.args
@@ -89,6 +85,8 @@ class TextPrinter(StrPrinter):
         return text
 
     def _print_ByRegime(self, expr: sp.Expr) -> str:
+        if family := regime_family(expr, self.regimes):
+            return family
         labels = self.regimes or range(1, len(expr.args) + 1)
         cases = zip(labels, map(self._print, expr.args), strict=True)
         return "{" + ", ".join(f"{label}: {value}" for label, value in cases) + "}"
@@ -116,8 +114,9 @@ class TextPrinter(StrPrinter):
         return f"({self._print(expr.to_nnf())})"
 
 
-def to_text(expr: Any, regimes: Sequence[str] = ()) -> str:
-    return TextPrinter(regimes).doprint(expr)
+def to_text(expr: Any, regimes: Sequence[str] = (), states: Sequence[sp.Symbol] = ()) -> str:
+    """`states`, if given, are written after parameters and in their own order."""
+    return TextPrinter(regimes, states).doprint(expr)
 
 
 def quoted(text: str) -> str:
