@@ -4,6 +4,7 @@ from sirsc.errors.diagnostic import Span, error
 
 MODEL_BYTES = 2_000_000
 TABLE_BYTES = 50_000_000
+TABLE_CELLS = 2_000_000
 NESTING = 60
 NUMBER_DIGITS = 2_000
 EXPONENT = 10_000
