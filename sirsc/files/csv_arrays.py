@@ -104,7 +104,7 @@ class _Reader:
         if is_number(row.at(0)) or not (row.at(0) or self._labels_columns(row)):
             return True
         # What is left starts with a label of the file's own, or is a title, or a header of numbers.
-        is_header = is_number(below[0].at(0)) and all(map(is_number, row.cells[1:])) and self._labels_columns(row)
+        is_header = self._labels_columns(row) and (is_number(below[0].at(0)) or self.width > 2)
         return bool(row.at(0)) and len(row.cells) == self.width and not is_header
 
     def _labels_columns(self, row: Row) -> bool:
@@ -170,6 +170,8 @@ class _Reader:
             return self.width > 1
         header = self.above[-1] if self.above and len(self.above[-1].cells) == self.width else None
         if header and not header.at(0):
+            return True
+        if header and any(axis.is_listed_by(header.cells[1:]) for axis in self.axes):
             return True
         if down is None or self.width != columns + 1:
             return False

@@ -12,7 +12,7 @@ def _style(point: str, separator: str) -> re.Pattern[str]:
     grouped = rf"[1-9][0-9]{{0,2}}(?P<gap>[{separator} '_])(?:[0-9]{{3}}(?P=gap))*[0-9]{{3}}"
     lakhs = rf"[1-9][0-9]?(?:{separator}[0-9]{{2}})+{separator}[0-9]{{3}}"
     return re.compile(
-        rf"(?P<sign>[-+]?)(?P<whole>{grouped}|{lakhs}|[0-9]+|(?={point}[0-9]))(?:{point}(?P<part>[0-9]*))?"
+        rf"(?P<sign>[-+]?)(?P<whole>{grouped}|{lakhs}|[0-9]+|(?={point}[0-9]))(?:{point}(?P<part>[0-9]+))?"
         r"(?:[eE](?P<power>[-+]?[0-9]{1,4}))?(?P<percent> ?%)?"
     )
 

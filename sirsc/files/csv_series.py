@@ -71,7 +71,8 @@ def _header_and_rows(sheet: Sheet, column: str | None) -> tuple[Row | None, list
     header = (named or timed or headers or [None])[-1]
     if above:
         last = above[-1]
-        if is_number(last.at(0)) or (any(map(is_number, last.cells)) and last not in (*named, *timed)):
+        is_header = last in (*named, *timed) or (last.cells == ("", "0", "1"))
+        if is_number(last.at(0)) or (any(map(is_number, last.cells)) and not is_header):
             start -= 1  # a first row with a mistake in it, which must not pass for a header
             header = header if header is not last else (headers[:-1] or [None])[-1]
     rows = [row for row in sheet.rows[start:] if not row.at(0).startswith("#") or row.at(0)[1:2].isupper()]

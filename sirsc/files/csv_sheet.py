@@ -126,7 +126,7 @@ def _split(text: str, separator: str) -> list[Row]:
 
 
 def _separator(text: str) -> str:
-    """Of those that split most lines of figures, the one that leaves the least text stuck to digits."""
+    """Of those that split most lines of figures, the one that leaves the fewest cells that mix digits with text."""
     lines = (line for line in io.StringIO(text) if re.search("[0-9]", line) and not line.lstrip().startswith("#"))
     sample = [line.strip()[:2000] for line in islice(lines, _SAMPLE_LINES)]
     scores = {}
@@ -134,8 +134,7 @@ def _separator(text: str) -> str:
         rows = [list(map(_trimmed, next(csv.reader([line], delimiter=separator)))) for line in sample]
         split = sum(len(row) > 1 and any(map(is_number, row)) for row in rows)
         if 2 * split >= len(rows) > 0 and not (separator == " " and scores):
-            stuck = sum(len(cell) for row in rows[-split:] for cell in row if not is_number(cell))
-            scores[separator] = stuck
+            scores[separator] = sum(not is_number(c) and any(map(str.isdigit, c)) for row in rows for c in row)
     if " " in scores and all(is_number(_trimmed(line)) for line in sample):
         return ";"
     return min(scores, key=scores.__getitem__, default="," if "," in text and ";" not in text else ";")
