@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
@@ -85,7 +86,7 @@ class _Printer(LatexPrinter):
             return self._print(factors[0])
         texts = [self._bracketed(f) if f.is_Add or isinstance(f, sp.Integral) else self._print(f) for f in factors]
         joined = texts[0] if texts else "1"
-        for before, text in zip(texts, texts[1:], strict=False):
+        for before, text in pairwise(texts):
             is_word = before.startswith(r"\mathrm") or re.match(r"\\mathrm|d[A-Zt]", text)
             joined += (r" \cdot " if text[0].isdigit() else r"\, " if is_word else " ") + text
         return joined
