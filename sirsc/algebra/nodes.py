@@ -5,12 +5,15 @@ wrong for a scheme that steps below zero. A stage that needs signs substitutes i
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, ClassVar
 
 import sympy as sp
 
+from sirsc.algebra.arithmetic import build, substitute
 
+
+@lru_cache(maxsize=2**17)  # SymPy remembers only a thousand
 def symbol(name: str) -> sp.Symbol:
     return sp.Symbol(name, real=True)
 
@@ -36,7 +39,9 @@ class Mod(sp.Function):
 
     @classmethod
     def eval(cls, a: sp.Expr, b: sp.Expr) -> sp.Expr | None:
-        return a - b * sp.floor(a / b) if a.is_number and b.is_number else None
+        if b.is_zero:
+            return sp.nan
+        return a - b * build(floor, a / b) if a.is_number and b.is_number else None
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return sp.S.One if argindex == 1 else -floor(self.args[0] / self.args[1])
@@ -46,6 +51,7 @@ class ByRegime(sp.Function):
     """One value for each regime, in the order of their declaration."""
 
     is_real = True
+    is_number = False
 
     @classmethod
     def eval(cls, *values: sp.Expr) -> sp.Expr | None:
@@ -64,13 +70,14 @@ class ByRegime(sp.Function):
 def in_regime(expr: Any, regime: int) -> Any:
     """The expression, condition or matrix as it reads in one regime."""
     found = expr.atoms(ByRegime)
-    return expr.xreplace({node: node.args[regime] for node in found}) if found else expr
+    return substitute(expr, {node: node.args[regime] for node in found}) if found else expr
 
 
 class Abstract(sp.Function):
     """A function without a body, or a derivative of one: `orders` counts the derivatives in each argument."""
 
     is_real = True
+    is_number = False
     name: ClassVar[str]
     orders: ClassVar[tuple[int, ...]]
 
@@ -108,7 +115,7 @@ class Kept(sp.Function):
     def eval(cls, *arguments: sp.Expr) -> sp.Expr | None:
         if arguments == cls.variables:
             return None
-        return cls.body.xreplace(dict(zip(cls.variables, arguments, strict=True)))
+        return substitute(cls.body, dict(zip(cls.variables, arguments, strict=True)))
 
     def _eval_derivative(self, variable: sp.Symbol) -> sp.Expr:
         return self.body.diff(variable)

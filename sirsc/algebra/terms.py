@@ -5,6 +5,8 @@ from math import prod
 
 import sympy as sp
 
+from sirsc.algebra.arithmetic import choice, substitute
+
 LONGEST_DISTRIBUTED_SUM = 12
 MOST_TERMS = 400
 
@@ -12,11 +14,11 @@ MOST_TERMS = 400
 def _branches(node: sp.Expr) -> sp.Expr:
     first, *rest = node.args
     if isinstance(node, sp.Abs):
-        return sp.Piecewise((first, first >= 0), (-first, True))
+        return choice(first >= 0, first, -first)
     other = node.func(*rest)
     if first.is_number:  # a tie goes to the constant, so max(I, 0) has slope 0 at 0
         first, other = other, first
-    return sp.Piecewise((first, first > other if isinstance(node, sp.Max) else first < other), (other, True))
+    return choice(first > other if isinstance(node, sp.Max) else first < other, first, other)
 
 
 def derivative(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
@@ -36,7 +38,7 @@ def derivative(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
             pieces = branches.args if isinstance(branches, sp.Piecewise) else [(branches, True)]
             slope = sp.Piecewise(*((derivative(value, variable), condition) for value, condition in pieces))
             total += outer.diff(stand_in) * slope
-    return total.xreplace({stand_in: node for node, stand_in in stand_ins.items()})
+    return substitute(total, {stand_in: node for node, stand_in in stand_ins.items()})
 
 
 def terms(expr: sp.Expr) -> list[sp.Expr]:

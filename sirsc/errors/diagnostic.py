@@ -11,6 +11,7 @@ from typing import Any
 
 MOST_ERRORS = 20
 WIDEST_EXCERPT = 160
+MOST_SUGGESTIONS = 2000
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,7 @@ def warn(code: str, message: str, span: Span | None = None, hint: str = "") -> N
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     candidates = list(known)
     close = [other for other in candidates if other.lower() == name.lower()]
-    close = close or difflib.get_close_matches(name, candidates, n=1)
+    close = close or difflib.get_close_matches(name[:100], candidates[:MOST_SUGGESTIONS], n=1)
     return f"did you mean '{close[0]}'?" if close else ""
 
 

@@ -105,6 +105,7 @@ class _Reader:
             return True
         # What is left starts with a label of the file's own, or is a title, or a header of numbers.
         is_header = self._labels_columns(row) and (is_number(below[0].at(0)) or self.width > 2)
+        is_header &= index == 0 or row.at(0) not in rows[index - 1].cells
         return bool(row.at(0)) and len(row.cells) == self.width and not is_header
 
     def _labels_columns(self, row: Row) -> bool:

@@ -120,8 +120,11 @@ class Builder(Transformer_NonRecursive):
     def _item(self, span: Span, target: Any, value: Node | None, bounds: Any, description: str | None) -> Node:
         return tree.Declaration(span, "", target, value, bounds, str(description or ""))
 
-    def _declaration(self, span: Span, kind: str, items: Any) -> tuple[Node, ...]:
-        return tuple(replace(item, kind=kind) for item in items)
+    def _declaration(self, span: Span, kind: str, items: Any, quantifier: Any) -> tuple[Node, ...]:
+        for part in quantifier or ():
+            if not isinstance(part, tree.Binder):
+                raise error("E215", "'for' names indices here", part.span, "write for i in age, j in age")
+        return tuple(replace(item, kind=kind, quantifier=quantifier or ()) for item in items)
 
     def _function(self, span: Span, name: Any, arguments: Any, body: Node | None, description: str | None) -> Node:
         target = tree.Reference(self._word(name).span, str(name))

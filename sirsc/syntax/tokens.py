@@ -45,6 +45,7 @@ _TOKEN = re.compile(
     |(?P<newline>\n)
     |(?P<NUMBER>(?:{_DIGITS}(?:\.(?!\.)(?:{_DIGITS})?)?|\.{_DIGITS})(?:[eE][-+{_DASHES}]?[0-9]+)?)
     |(?P<superscript>[⁻⁺]?[{_SUPERSCRIPTS}]+)
+    |(?P<fraction>[¼-¾⅐-⅞])
     |(?P<NAME>∞|(?:[^\W\d{_SUPERSCRIPTS}]|∆)(?:[^\W{_SUPERSCRIPTS}]|[\u0300-\u036f])*)
     |(?P<STRING>"(?:[^"\\\n]|\\.)*"|[“„”][^“”"\n]*[“”"]|"[^"“”\n]*”)
     |(?P<symbol>[-{_DASHES}]>|\*\*|\.\.|[+<>=!~]=|[-+*/^<>=()\[\]{{}},:.']|[{_SINGLE_LOOKALIKES}])
@@ -87,9 +88,16 @@ def _read(kind: str, text: str, span: Span) -> list[Token]:
     if kind == "superscript":
         sign = [Token("-", "-", span)] if text[0] == "⁻" else []
         return [Token("^", "^", span), *sign, Token(NUMBER, unicodedata.normalize("NFKC", text.lstrip("⁻⁺")), span)]
+    if kind == "fraction":
+        above, below = unicodedata.normalize("NFKC", text).split("⁄")
+        parts = (("(", "("), (NUMBER, above), ("/", "/"), (NUMBER, below), (")", ")"))
+        return [Token(*part, span) for part in parts]
     if kind == NAME:
-        text = "inf" if text == "∞" else spell(text)
-        kind = text if text in RESERVED_WORDS else NAME
+        name = "inf" if text == "∞" else spell(text)
+        if not name.isidentifier():
+            return [Token(BAD, next((c for c in text if not spell(f"a{c}").isidentifier()), text[0]), span)]
+        limits.enforce(len(name), limits.NAME_LENGTH, "the length of a name", span)
+        kind, text = name if name in RESERVED_WORDS else NAME, name
     elif kind == NUMBER:
         text = re.sub(f"[{_DASHES}]", "-", text).replace("_", "")
     elif kind == STRING:

@@ -1,7 +1,7 @@
 """The syntax tree. Every node knows its place in the text."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from fractions import Fraction
 
 from sirsc.errors import Source, Span
@@ -136,6 +136,7 @@ class Declaration(Node):
     range: Range | None = None
     description: str = ""
     arguments: tuple[Word, ...] = ()
+    quantifier: tuple[Binder, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -270,8 +271,7 @@ class File:
 
 
 def children(node: Node) -> Iterator[Node]:
-    for field in fields(node):
-        value = getattr(node, field.name)
+    for value in vars(node).values():
         yield from (item for item in (value if isinstance(value, tuple) else (value,)) if isinstance(item, Node))
 
 

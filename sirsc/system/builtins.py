@@ -1,16 +1,20 @@
-"""The language's own functions, and arithmetic that refuses what is undefined or too large."""
+"""The language's own functions, and the refusal of constants that are undefined or too large."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
-from sirsc.algebra import nodes
-from sirsc.errors import Span, error, limits
+from sirsc.algebra import arithmetic, nodes
+from sirsc.errors import InputError, Span, error, limits
 
 CONSTANTS = {"t": nodes.TIME, "pi": sp.pi, "inf": sp.oo}
 RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
+_DIGITS = "the size of this number, in digits,"
+_UNDEFINED = frozenset({sp.nan, sp.zoo, sp.I})
 
 # Each with its number of arguments; None means two or more.
 FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
@@ -32,33 +36,58 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
 }
 
 
+def _not_real(span: Span) -> InputError:
+    return error("E208", f"'{' '.join(span.text[:200].split())}' is not a real number", span)
+
+
+@contextmanager
+def arithmetic_at(span: Span) -> Iterator[None]:
+    """Give a place to what goes wrong while SymPy works on the text at `span`."""
+    try:
+        yield
+    except InputError as failure:
+        raise InputError(*(replace(found, span=found.span or span) for found in failure.diagnostics)) from None
+    except (TypeError, ArithmeticError, ValueError):
+        raise _not_real(span) from None
+
+
 def defined(value: sp.Expr, span: Span) -> sp.Expr:
     """Refuse a constant such as 1/0 or sqrt(-1), which SymPy would carry along as a complex number."""
     for part in (value, *value.args):
-        if part in (sp.nan, sp.zoo, sp.I) or (part.is_number and not part.is_Number and part.is_extended_real is False):
-            raise error("E208", f"'{span.text}' is not a real number", span)
-    coefficient = value.as_coeff_Mul()[0]
-    if coefficient.is_Rational:
-        limits.enforce(_digits(coefficient), limits.NUMBER_DIGITS, "the size of this number, in digits,", span)
+        if part.is_Rational:
+            limits.enforce(arithmetic.digits(part), limits.NUMBER_DIGITS, _DIGITS, span)
+        elif _is_undefined(part):
+            raise _not_real(span)
+        elif part.is_Pow and (constant := part.exp.as_coeff_Add()[0]).is_Rational:  # later stages may multiply it out
+            limits.enforce(abs(constant.p) // constant.q, limits.EXPONENT, "this exponent", span)
     return value
 
 
-def _digits(number: sp.Rational) -> float:
-    return math.log10(max(abs(number.p), number.q))
+def _is_undefined(part: sp.Expr) -> bool:
+    if part.is_Atom:
+        return part in _UNDEFINED
+    return isinstance(part, sp.AccumBounds) or (part.is_number and part.is_extended_real is False)
 
 
-def check_power(base: sp.Expr, exponent: sp.Expr, span: Span) -> None:
-    """Called before SymPy works a power out exactly, which for 9^9^9 would not end."""
-    constant = exponent.as_coeff_Add()[0] if not exponent.is_number else exponent
-    if not constant.is_finite or base in (0, 1, -1):
-        return
-    size = abs(constant if constant.is_Rational else constant.evalf(5))
-    limits.enforce(size, limits.EXPONENT, "this exponent", span)
-    coefficient = base.as_coeff_Mul()[0]
-    if coefficient.is_Rational and exponent.is_Rational:
-        limits.enforce(_digits(coefficient) * size, limits.NUMBER_DIGITS, "the size of this number, in digits,", span)
-    if base.is_Pow and base.exp.is_number:
-        limits.enforce(abs(base.exp) * size, limits.EXPONENT, "this exponent", span)
+def power(base: sp.Expr, exponent: sp.Expr, span: Span) -> sp.Expr:
+    with arithmetic_at(span):
+        return defined(arithmetic.power(base, exponent), span)
+
+
+def total(terms: list[sp.Expr], span: Span) -> sp.Expr:
+    denominator = 1
+    for coefficient in (part.as_coeff_Mul()[0] for term in terms for part in sp.Add.make_args(term)):
+        if coefficient.is_Rational and denominator % coefficient.q:
+            denominator = math.lcm(denominator, coefficient.q)
+            limits.enforce(math.log10(denominator) / 10, limits.NUMBER_DIGITS, _DIGITS, span)
+    return defined(sp.Add(*terms), span)
+
+
+def product(factors: list[sp.Expr], span: Span) -> sp.Expr:
+    coefficients = (factor.args[0] if factor.is_Mul else factor for factor in factors)
+    size = sum(arithmetic.digits(coefficient) for coefficient in coefficients if coefficient.is_Rational)
+    limits.enforce(size / 10, limits.NUMBER_DIGITS, _DIGITS, span)
+    return defined(sp.Mul(*factors), span)
 
 
 def apply(name: str, arguments: list[sp.Expr], span: Span) -> sp.Expr:
@@ -66,21 +95,14 @@ def apply(name: str, arguments: list[sp.Expr], span: Span) -> sp.Expr:
     if len(arguments) != count and (count is not None or len(arguments) < 2):
         wanted = "two or more arguments" if count is None else f"{count} argument{'s' * (count > 1)}"
         raise error("E206", f"'{name}' takes {wanted}, not {len(arguments)}", span)
-    if name == "exp":
-        check_power(sp.E, arguments[0], span)
-        for term in sp.Add.make_args(arguments[0]):  # SymPy turns exp(n*log(x)) into x^n
-            if term.has(sp.log):
-                check_power(sp.Integer(10), term.as_coeff_Mul()[0], span)
-    try:
-        return defined(function(*arguments), span)
-    except (TypeError, ArithmeticError, ValueError) as failure:
-        if hasattr(failure, "diagnostics"):
-            raise
-        raise error("E208", f"'{span.text}' is not a real number", span) from None
+    if count is None:  # SymPy compares every pair
+        given = sum(len(value.args) if value.func is function else 1 for value in arguments)
+        limits.enforce(given, limits.EXTREMUM_ARGUMENTS, f"the number of arguments of '{name}'", span)
+    with arithmetic_at(span):
+        return defined(arithmetic.build(function, *arguments), span)
 
 
 def check_substitution(expr: sp.Expr, values: dict[sp.Symbol, sp.Expr], span: Span) -> None:
-    """`check_power` for the powers that putting in these values would form, innermost first."""
-    for node in sp.postorder_traversal(expr) if expr.has(sp.Pow, sp.exp) else ():
-        if isinstance(node, sp.Pow | sp.exp) and node.exp != -1:
-            check_power(node.base.xreplace(values), node.exp.xreplace(values), span)
+    """Refuse values that would make a number past the limits."""
+    with arithmetic_at(span):
+        arithmetic.substitute(expr, values)

@@ -6,11 +6,12 @@ from typing import Any
 
 import sympy as sp
 
+from sirsc.algebra.arithmetic import check_size, substitute
 from sirsc.algebra.nodes import TIME, Abstract, ByRegime, in_regime
+from sirsc.algebra.terms import terms
 from sirsc.errors import Collector, InputError, Span, error, warn
 from sirsc.notation.text import to_text
 from sirsc.syntax import tree
-from sirsc.system import builtins
 from sirsc.system.names import Names
 from sirsc.system.records import Assumption, Bounds, Event, System
 
@@ -46,7 +47,7 @@ def check_structure(system: System) -> None:
     moving = {*system.state_symbols, TIME, *(item.symbol for item in system.inputs)}
 
     def constant(expr: Any, what: str, span: Span | None, hint: str = "") -> None:
-        if expr is not None and (used := expr.free_symbols & moving):
+        if expr is not None and not expr.is_Number and (used := expr.free_symbols & moving):
             message = f"{what} cannot depend on '{min(map(str, used))}'"
             errors.add(error("E218", message, span, hint or "use numbers and parameters"))
 
@@ -71,11 +72,12 @@ def number(system: System, expr: sp.Expr | None, span: Span | None, what: str) -
     """The exact value at the system's parameter values, or None where one is missing."""
     if expr is None or expr.is_Rational:
         return expr
-    if span is not None:
-        builtins.check_substitution(system.concrete(expr), system.values, span)
     try:
         value = system.at_values(expr)
-    except (TypeError, ValueError):
+        check_size(value)
+    except InputError as failure:
+        raise error(failure.code, failure.diagnostics[0].message, span) from None
+    except (TypeError, ValueError, ArithmeticError):
         value = sp.nan
     if value.free_symbols or value.has(Abstract, ByRegime):
         return None
@@ -99,6 +101,10 @@ def show(value: sp.Expr) -> str:
     return text if len(text) <= 12 else f"{float(value):.6g}"
 
 
+def _is_open(bounds: Bounds) -> bool:
+    return bounds.low_open or bounds.high_open
+
+
 def _range_text(bounds: Bounds) -> str:
     opener = "(" if bounds.low_open or bounds.low == -sp.oo else "["
     closer = ")" if bounds.high_open or bounds.high == sp.oo else "]"
@@ -118,9 +124,14 @@ def _parameters(system: System) -> Iterator[InputError]:
     for parameter in (*system.parameters, *system.formulas):
         bounds, name = parameter.bounds, parameter.name
         plain = (bounds.low, bounds.high, bounds.low_open) == (0, sp.oo, False)
+        value = parameter.value
+        if plain and value is not None and value.is_Rational and 0 <= value.p < 10**300:
+            continue
+        ends = [next(_numbers(system, end, parameter.span, "the range"), end) for end in (bounds.low, bounds.high)]
+        if all(end.is_number for end in ends) and (ends[0] > ends[1] or (ends[0] == ends[1] and _is_open(bounds))):
+            yield error("E302", f"the range {_range_text(bounds)} of '{name}' is empty", parameter.span)
+            continue
         for value in _numbers(system, parameter.value, parameter.span, f"'{name}'"):
-            if plain and value.is_Rational and 0 <= value.p < 10**300:
-                continue
             if system.at_values(bounds.condition(value)) == sp.false:
                 hint = f"a parameter is non-negative unless it has a range: {name} = ... in (-inf, inf)" * plain
                 message = f"{name} = {show(value)} is outside its range {_range_text(bounds)}"
@@ -207,12 +218,22 @@ def _recrosses(system: System, event: Event) -> bool:
             # Each is positive inside its condition.
             inside, again = (r.gts - r.lts if hasattr(r, "gts") else r.lhs - r.rhs for r in (first, second))
             variable = min(first.free_symbols & noisy, key=str)
-            ratio = sp.cancel(again.diff(variable) / inside.diff(variable))
-            at_level = sp.cancel(again - ratio * inside)
+            at_level = _remainder(again, inside, variable)
             alone = (trigger, reset) == (first, second)
-            if ratio.is_number and at_level.is_number and (at_level == 0 or (alone and at_level > 0)):
+            if at_level is not None and (at_level == 0 or (alone and at_level.is_positive)):
                 return True
     return False
+
+
+def _remainder(again: sp.Expr, inside: sp.Expr, variable: sp.Symbol) -> sp.Expr | None:
+    """The constant b for which again = a*inside + b with a constant a other than 0, if there is one."""
+    parts = [sp.Add(*terms(side)).as_coefficients_dict() for side in (again, inside)]
+    moving = min((term for term in parts[1] if term.has(variable)), key=sp.default_sort_key, default=None)
+    if moving is None or parts[0][moving] == 0:
+        return None
+    ratio = parts[0][moving] / parts[1][moving]
+    rest = sp.Add(*terms(again), *(-ratio * term for term in terms(inside)))
+    return rest if rest.is_number else None
 
 
 def warn_of_broken_assumptions(system: System) -> None:
@@ -226,11 +247,10 @@ def _breach(system: System, assumption: Assumption) -> str | None:
     for regime, point in product(range(max(1, len(system.regimes))), product(_TRIAL_POINTS, repeat=len(variables))):
         at = dict(zip(variables, point, strict=True))
         try:
-            if system.at_values(in_regime(assumption.domain, regime).xreplace(at)) != sp.true:
+            if system.at_values(substitute(in_regime(assumption.domain, regime), at)) != sp.true:
                 continue
-            builtins.check_substitution(system.concrete(assumption.fact), system.values | at, assumption.span)
-            if system.at_values(in_regime(assumption.fact, regime)).xreplace(at) == sp.false:
+            if substitute(system.at_values(in_regime(assumption.fact, regime)), at) == sp.false:
                 return ", at " * bool(at) + ", ".join(f"{name.name} = {to_text(value)}" for name, value in at.items())
-        except (TypeError, ValueError):  # undefined at this point
+        except (TypeError, ValueError, ArithmeticError):  # undefined at this point
             continue
     return None

@@ -1,8 +1,10 @@
 """Which text defines each name, once scenarios and `set` have had their say."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
+from math import prod
 from pathlib import Path
 
 from sirsc.errors import Collector, Span, did_you_mean, error, limits
@@ -10,6 +12,7 @@ from sirsc.files import csv_tables
 from sirsc.files.text import decode, read_bytes
 from sirsc.syntax import tree
 from sirsc.syntax.spelling import spell
+from sirsc.system.expansion import check_repetition
 from sirsc.system.names import STATES, Names, label_of
 from sirsc.system.records import Member
 
@@ -39,6 +42,8 @@ class Definitions:
         self._nodes: dict[Member, tree.Node | None] = {}
         self._variants: dict[Member, list[Member]] = {}
         self._functions: dict[str, tuple[tuple[str, ...], tree.Node | None]] = {}
+        self.defaults: dict[Member, tree.Node | None] = {}
+        check_repetition(names)
         errors = Collector()
         for declaration in names.of_kind(*STATES, "parameter", "let", "incidence", "output", "function"):
             with errors.attempt():
@@ -75,6 +80,22 @@ class Definitions:
             for part in tree.walk(node)
         )
 
+    def users_of(self, names: set[str]) -> set[str]:
+        """The names whose definitions use one of these, directly or through others."""
+        written = {(variant.base, node) for variant, node in self._nodes.items() if not isinstance(node, tree.Number)}
+        users: dict[str, set[str]] = defaultdict(set)
+        for user, node in written | {(name, body) for name, (_, body) in self._functions.items()}:
+            for part in tree.walk(node) if node else ():
+                if isinstance(part, tree.Reference | tree.Call):
+                    users[part.name].add(user)
+        found: set[str] = set()
+        pending = list(names)
+        while pending:
+            new = users[pending.pop()] - found
+            found |= new
+            pending += new
+        return found
+
     def cases(self, node: tree.Cases) -> list[tree.Node]:
         """The values of `{...}` in the order of the regimes."""
         values: dict[int, tree.Node] = {}
@@ -93,10 +114,20 @@ class Definitions:
             return
         members = list(self.names.members(declaration))
         if declaration.kind == "parameter" and value is not None and _has_cases(value):
-            for member in members:
-                groups = (*member.groups, "regime")
-                self._variants[member] = [Member(name, groups, (*member.labels, label)) for label in self.names.regimes]
+            self._split_by_regime(declaration)
         self._assign(members, self.names.groups_of(declaration), value, None)
+
+    def _split_by_regime(self, declaration: tree.Declaration) -> None:
+        """Give a parameter a value of its own in each regime, starting from the one that it has."""
+        members = [member for member in self.names.members(declaration) if member not in self._variants]
+        count = len(members) * len(self.names.regimes)
+        limits.enforce(count, limits.MEMBERS, f"the number of values of '{declaration.target.name}'", declaration.span)
+        for member in members if self.names.regimes else ():
+            groups = (*member.groups, "regime")
+            variants = [Member(member.base, groups, (*member.labels, label)) for label in self.names.regimes]
+            self._variants[member] = variants
+            for nodes in (self._nodes, self.defaults):
+                nodes.update(dict.fromkeys(variants, nodes.pop(member, None)))
 
     def _assign(self, members: list[Member], groups: Sequence[str], node: tree.Node | None, only: int | None) -> None:
         """Spread a value, a nested list or a file over members, which run over `groups` with the last fastest."""
@@ -115,10 +146,7 @@ class Definitions:
         if isinstance(node, tree.Call) and node.name == "file" and "file" not in self._functions:
             return list(self._from_file(node, groups))
         if not isinstance(node, tree.Vector):
-            count = 1
-            for group in groups:
-                count *= len(self.names.groups[group])
-            return [node] * count
+            return [node] * prod(len(self.names.groups[group]) for group in groups)
         shape, wanted = _shape(node), [len(self.names.groups[group]) for group in groups]
         if not groups:
             raise error("E216", "expected one value, found a list", node.span, "a list needs a group: S[age] = [...]")
@@ -172,9 +200,10 @@ class Definitions:
         members = list(self.names.members(declaration))
         if self.names.regimes and len(labels) == len(groups) + 1:
             regime = self.names.regime(labels.pop(), target.subscripts[-1].span)
-            if members[0] not in self._variants:
-                hint = f"declare it as {target.name} = {{{self.names.regimes[0]}: ..., ...}}"
-                raise error("E214", f"'{target.name}' has no value of its own in each regime", target.span, hint)
+            if declaration.kind != "parameter":
+                raise error("E214", f"'{target.name}' has one initial value, whatever the regime", target.span)
+        if declaration.kind == "parameter" and (regime is not None or _has_cases(value)):
+            self._split_by_regime(declaration)
         labels = labels or list(groups)
         if len(labels) != len(groups):
             raise error("E215", f"'{target.name}' takes {len(groups)} subscript(s), not {len(labels)}", target.span)

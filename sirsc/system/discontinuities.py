@@ -11,7 +11,7 @@ from sirsc.files import csv_tables
 from sirsc.syntax import tree
 from sirsc.system.dynamics import Dynamics, binders
 from sirsc.system.evaluator import Evaluator, Scope
-from sirsc.system.names import STATES, indices_of, label_of
+from sirsc.system.names import STATES, label_of
 from sirsc.system.records import Event, Input, Jump, JumpSize, Switch
 
 _LAWS = {"uniform": ("low", "high"), "normal": ("mean", "sd"), "exponential": ("mean",)}
@@ -28,7 +28,7 @@ def switches(evaluator: Evaluator, node: tree.Switch) -> Iterator[Switch]:
 
 def jumps(evaluator: Evaluator, node: tree.Jump, dynamics: Dynamics) -> Iterator[Jump]:
     for member in evaluator.names.members(evaluator.declaration(node.target)):
-        scope = Scope(indices_of(member))
+        scope = Scope(evaluator.names.indices(member))
         rate, size = evaluator.value(node.rate, scope), _size(evaluator, node.size, scope)
         differential = symbol(f"d{member.name}")
         yield Jump(member, differential, "", node.span, dynamics.column(member), rate, size, node.compensated)

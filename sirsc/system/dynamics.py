@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy as sp
 
+from sirsc.algebra.arithmetic import Substitution
 from sirsc.algebra.nodes import DT, ByRegime, symbol
 from sirsc.algebra.terms import derivative, terms
 from sirsc.errors import Collector, Span, error
@@ -23,9 +24,16 @@ class _Marking(Evaluator):
     def __init__(self, plain: Evaluator, shifts: dict[Member, sp.Expr]) -> None:
         super().__init__(plain.definitions, plain.keep)
         self.shifts = shifts
+        self._plain = plain
+        marked = {node.target.name for node in self.names.of_kind("incidence")}
+        marked |= {node.target.name for node in self.names.statements(tree.Perturb)}
+        self._affected = plain.definitions.users_of(marked)
 
     def define(self, declaration: tree.Declaration, member: Member) -> Any:
-        meaning = super().define(declaration, member)
+        if member.base in self._affected:
+            meaning = super().define(declaration, member)
+        else:
+            meaning = self._plain.meaning(member, declaration.span)
         if declaration.kind == "incidence":
             if not isinstance(meaning, sp.Expr):
                 raise error("E205", "an incidence is a rate, not a condition", declaration.span)
@@ -40,6 +48,7 @@ class Dynamics:
         self.flows: list[Flow] = []
         self.equations: dict[int, Span] = {}
         self.places: dict[int, Span] = {}
+        self._states = states
         self._plain = evaluator
         self._parts: dict[sp.Symbol, dict[int, list[sp.Expr]]] = defaultdict(lambda: defaultdict(list))
         self._perturbations: list[tuple[sp.Symbol, Form, tree.Perturb]] = []
@@ -48,6 +57,8 @@ class Dynamics:
         for perturbation in self.names.statements(tree.Perturb):
             with errors.attempt():
                 self._mark(perturbation)
+        self._unmarked = Substitution(self._unmark)
+        self._without_incidence = Substitution({**self._unmark, _NEW: sp.S.Zero})
         for flow in self.names.statements(tree.Flow):
             with errors.attempt():
                 self._add_flow(flow)
@@ -56,28 +67,36 @@ class Dynamics:
             with errors.attempt():
                 self._add_equation(equation, moved_by_flows)
         self._marked_drift = [sp.Add(*self._parts[DT][i]) for i in range(len(states))]
+        self._holders: dict[sp.Symbol, list[int]] = defaultdict(list)
+        for position, drift in enumerate(self._marked_drift if self._perturbations else ()):
+            for used in drift.free_symbols:
+                self._holders[used].append(position)
         for shift, form, perturbation in self._perturbations:
             with errors.attempt():
                 self._perturb(shift, form, perturbation)
 
     def drift(self) -> tuple[sp.Expr, ...]:
-        return tuple(drift.xreplace(self._unmark) for drift in self._marked_drift)
+        return tuple(map(self._unmarked, self._marked_drift))
 
     def incidence(self) -> tuple[sp.Expr, ...] | None:
         if not self.names.of_kind("incidence"):
             return None
         found = []
         for drift in self._marked_drift:
-            marked = [term for part in sp.Add.make_args(drift) if part.has(_NEW) for term in terms(part)]
+            marked = [
+                term for part in sp.Add.make_args(drift) if self._unmarked(part) is not part for term in terms(part)
+            ]
             found.append(sp.Add(*map(self._new_part, marked)))
         return tuple(found)
 
     def _new_part(self, term: sp.Expr) -> sp.Expr:
-        return term.xreplace(self._unmark) - term.xreplace({**self._unmark, _NEW: sp.S.Zero})
+        if _NEW in sp.Mul.make_args(term):  # asked to multiply a long sum by 0, SymPy first studies every term
+            return self._unmarked(term)
+        return self._unmarked(term) - self._without_incidence(term)
 
     def column(self, driver: Member) -> dict[int, sp.Expr]:
         parts = self._parts[symbol(f"d{driver.name}")]
-        totals = {i: sp.Add(*parts[i]).xreplace(self._unmark) for i in sorted(parts)}
+        totals = {i: self._unmarked(sp.Add(*parts[i])) for i in sorted(parts)}
         return {i: total for i, total in totals.items() if total != 0}
 
     def _state(self, node: tree.Reference, scope: Scope) -> int:
@@ -112,7 +131,7 @@ class Dynamics:
                 continue
             marking = self._marking
             form = linear_form(marking, node.rate, scope) if is_form else {DT: marking.value(node.rate, scope)}
-            flow = Flow(sources, targets, form.get(DT, sp.S.Zero).xreplace(self._unmark), node.description, node.span)
+            flow = Flow(sources, targets, self._unmarked(form.get(DT, sp.S.Zero)), node.description, node.span)
             self.flows.append(flow)
             for position, count in flow.change.items():
                 self._add(position, form, count, node.span)
@@ -128,7 +147,7 @@ class Dynamics:
             self._add(position, form, sp.S.One, node.span)
 
     def _check_sole(self, node: tree.Equation, position: int, moved_by_flows: dict[int, Span]) -> None:
-        name, span = list(self.positions)[position].name, node.state.span
+        name, span = self._states[position].name, node.state.span
         if position in moved_by_flows:
             message = f"'{name}' is also moved by the flow on line {moved_by_flows[position].line}"
             raise error("E211", message, span, "write '+=' to add to the flows")
@@ -157,15 +176,15 @@ class Dynamics:
 
     def _perturb(self, shift: sp.Symbol, form: Form, node: tree.Perturb) -> None:
         name = node.target.name
-        slopes = {i: derivative(drift, shift) for i, drift in enumerate(self._marked_drift) if drift.has(shift)}
+        slopes = {i: derivative(self._marked_drift[i], shift) for i in self._holders[shift]}
         if not slopes and not node.target.subscripts:
             raise error("E212", f"no drift uses '{name}'", node.target.span)
-        shifts = [other for other, _, _ in self._perturbations]
+        shifts = self._unmark.keys() - {_NEW}
         for position, slope in slopes.items():
             stepwise = self._marked_drift[position].atoms(sp.floor, sp.ceiling, sp.Rel, sp.Function)
             hidden = any(part.has(shift) for part in stepwise if not isinstance(part, ByRegime | sp.Piecewise))
-            if hidden or (slope.has(*shifts) and sp.expand(slope).has(*shifts)):
-                state = list(self.positions)[position].name
+            if hidden or (slope.free_symbols & shifts and sp.expand(slope).free_symbols & shifts):
+                state = self._states[position].name
                 message = f"the drift of '{state}' is not linear in '{name}'"
                 hint = "white noise can only multiply; for a fluctuating rate, use a variable"
                 raise error("E212", message, node.target.span, hint)

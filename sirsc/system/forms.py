@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from sirsc.algebra.arithmetic import choice
 from sirsc.algebra.nodes import ByRegime
 from sirsc.errors import error
 from sirsc.syntax import tree
@@ -37,9 +38,11 @@ def linear_form(evaluator: Evaluator, node: tree.Node, scope: Scope) -> Form:
             return _total([linear_form(evaluator, body, inner) for body, inner in evaluator.summands(node, scope)])
         case tree.Call(name="if", arguments=(test, first, second)):
             condition = evaluator.condition(test, scope)
+            if condition in (sp.true, sp.false):
+                return linear_form(evaluator, first if condition else second, scope)
             then, otherwise = linear_form(evaluator, first, scope), linear_form(evaluator, second, scope)
             keys = _total([then, otherwise])
-            return {key: sp.Piecewise((then.get(key, 0), condition), (otherwise.get(key, 0), True)) for key in keys}
+            return {key: choice(condition, then.get(key, 0), otherwise.get(key, 0)) for key in keys}
     hint = "by Itô's rule dW^2 is dt: write that" if isinstance(node, tree.Power) else "move it outside, as a factor"
     raise error("E210", "a right-hand side must be linear in its differentials", node.span, hint)
 

@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import TypeVar
 
 import sympy as sp
 
+from sirsc.algebra.arithmetic import choice, substitute
 from sirsc.algebra.nodes import in_regime, symbol
 from sirsc.errors import Collector, Span, did_you_mean, error, limits
 from sirsc.syntax import tree
-from sirsc.system import checks, discontinuities
+from sirsc.system import builtins, checks, discontinuities
 from sirsc.system.dynamics import Dynamics, binders
 from sirsc.system.evaluator import Evaluator, Scope
-from sirsc.system.names import STATES, indices_of
+from sirsc.system.expansion import Expansion
+from sirsc.system.names import STATES
 from sirsc.system.records import Assumption, Bounds, Function, Horizon, Member, Noise, Output, Parameter, State, System
 from sirsc.system.stratonovich import ito_correction
 
@@ -21,7 +24,11 @@ Record = TypeVar("Record")
 
 
 def lower(evaluator: Evaluator, name: str, time: tree.Time | None) -> System:
-    return _Lowering(evaluator).system(name, time)
+    try:
+        return _Lowering(evaluator).system(name, time)
+    except RecursionError:
+        span = Span(evaluator.names.file.source, 0, 0)
+        raise error("E110", "definitions and brackets together are nested past the limit", span) from None
 
 
 class _Lowering:
@@ -32,6 +39,9 @@ class _Lowering:
         self.errors = Collector()
         self.state_members = [member for item in self.names.of_kind(*STATES) for member in self.names.members(item)]
         limits.enforce(len(self.state_members), limits.STATES, "the number of states")
+        self.states_by_symbol = {symbol(member.name): member for member in self.state_members}
+        self.waiting = Expansion()
+        self.initials: dict[Member, sp.Expr | None] = {}
         self.correlation_spans: dict[tuple[int, int], Span] = {}
         self.dynamics = Dynamics(evaluator, self.state_members, self.errors)
 
@@ -102,24 +112,22 @@ class _Lowering:
         for member in self.names.members(declaration):
             common = member, symbol(member.name), declaration.description, self.place(member, declaration)
             equation = self.dynamics.places.get(self.dynamics.positions[member])
-            yield State(*common, declaration.kind == "compartment", self.initial(member, ()), equation)
+            yield State(*common, declaration.kind == "compartment", self.initial(member), equation)
 
-    def initial(self, member: Member, waiting: tuple[Member, ...]) -> sp.Expr | None:
+    def initial(self, member: Member) -> sp.Expr | None:
         """An initial value may use those of other states, as in S = N - I."""
-        value, node = self.evaluator.given_value(member), self.definitions.node(member)
-        if value is None or node is None:
-            return None
-        if member in waiting:
-            raise error("E203", f"the initial value of '{member.name}' is defined in terms of itself", node.span)
-        limits.enforce(len(waiting), limits.NESTING, "the depth of definitions within definitions", node.span)
-        value = in_regime(value, self.definitions.initial_regime)
-        used = {symbol.name for symbol in value.free_symbols}
-        for other in (other for other in self.state_members if other.name in used) if used else ():
-            start = self.initial(other, (*waiting, member))
-            if start is None:
-                raise error("E301", f"'{other.name}' has no initial value", node.span)
-            value = value.xreplace({symbol(other.name): start})
-        return value
+        if member not in self.initials:
+            value, node = self.evaluator.given_value(member), self.definitions.node(member)
+            if value is not None and node is not None and not value.is_Rational:
+                value = in_regime(value, self.definitions.initial_regime)
+                with self.waiting.defining(member.name, node.span), builtins.arithmetic_at(node.span):
+                    used = sorted(value.free_symbols & self.states_by_symbol.keys(), key=str)
+                    starts = {state: self.initial(self.states_by_symbol[state]) for state in used}
+                    for state in (state for state, start in starts.items() if start is None):
+                        raise error("E301", f"'{state}' has no initial value", node.span)
+                    value = self.waiting.bounded(substitute(value, starts), node.span)
+            self.initials[member] = value
+        return self.initials[member]
 
     def parameters(self, declaration: tree.Declaration) -> Iterator[Parameter]:
         for member in self.names.members(declaration):
@@ -129,15 +137,29 @@ class _Lowering:
                 yield Parameter(*common, self.evaluator.given_value(variant), self.bounds(declaration, variant))
 
     def bounds(self, declaration: tree.Declaration, variant: Member) -> Bounds:
-        scope = Scope(indices_of(variant))
+        scope = Scope(self.names.indices(variant))
         if written := declaration.range:
             low, high = self.evaluator.value(written.low, scope), self.evaluator.value(written.high, scope)
             return Bounds(low, high, written.low_open, written.high_open)
         # The file's own default decides, so that `set beta = -1` is caught.
         node = self.definitions.defaults[variant]
-        default = sp.S.Zero if node is None else self.evaluator.value(node, scope)
-        is_real = not default.is_number or default.is_extended_negative
-        return Bounds(-sp.oo if is_real else sp.S.Zero, sp.oo)
+        if node is None or isinstance(node, tree.Number):
+            return Bounds(-sp.oo if node and node.value < 0 else sp.S.Zero, sp.oo)
+        default = self.evaluator.value(node, scope)
+        if variant.groups[-1:] == ("regime",):
+            default = in_regime(default, self.names.regimes.index(variant.labels[-1]))
+        if not default.is_number and self.definitions.is_formula(variant):
+            return Bounds(-sp.oo, sp.oo)  # a formula takes whatever sign its parts give it
+        with builtins.arithmetic_at(node.span):
+            used = (self.variants[name] for name in default.free_symbols if name in self.variants)
+            values = {symbol(other.name): self.evaluator.given_value(other) for other in used}
+            default = substitute(default, {name: value for name, value in values.items() if value is not None})
+        return Bounds(-sp.oo if default.is_extended_negative else sp.S.Zero, sp.oo)
+
+    @cached_property
+    def variants(self) -> dict[sp.Symbol, Member]:
+        members = (member for item in self.names.of_kind("parameter") for member in self.names.members(item))
+        return {symbol(variant.name): variant for member in members for variant in self.definitions.variants(member)}
 
     def noises(self, declaration: tree.Declaration) -> Iterator[Noise]:
         for member in self.names.members(declaration):
@@ -168,7 +190,7 @@ class _Lowering:
 
     def _same_values(self, first: sp.Expr, second: sp.Expr) -> bool:
         """rho[i, j] and rho[j, i] are two parameters, which a symmetric matrix gives one value."""
-        variants = {symbol(variant.name): variant for variant in self.definitions.defaults}
+        variants = self.variants
         values = [self.evaluator.given_value(variants[side]) if side in variants else side for side in (first, second)]
         return values[0] == values[1]
 
@@ -187,7 +209,7 @@ class _Lowering:
         members = self.names.members(declaration) if declaration.value else dict(self.evaluator.members(target))
         for member in members:
             expr = self.evaluator.meaning(member, declaration.span)
-            expr = expr if isinstance(expr, sp.Expr) else sp.Piecewise((1, expr), (0, True))
+            expr = expr if isinstance(expr, sp.Expr) else choice(expr, sp.S.One, sp.S.Zero)
             yield Output(member, symbol(member.name), declaration.description, declaration.span, expr)
 
     def check_unused(self, declaration: tree.Declaration) -> tuple[()]:

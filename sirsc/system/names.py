@@ -37,6 +37,7 @@ class Names:
         self.declarations: dict[str, tree.Declaration] = {}
         self.scenarios: dict[str, tree.Scenario] = {}
         self._places: dict[str, Span] = {}
+        self._groups_of: dict[tree.Declaration, tuple[str, ...]] = {}
         errors = Collector()
         for kind in (tree.Header, tree.Calculus, tree.Time, tree.Regimes):
             for extra in self.statements(kind)[1:]:
@@ -66,7 +67,17 @@ class Names:
         return declaration if declaration and declaration.kind in DRIVERS else None
 
     def groups_of(self, declaration: tree.Declaration) -> tuple[str, ...]:
-        return tuple(label_of(subscript) for subscript in declaration.target.subscripts)
+        if declaration not in self._groups_of:
+            named = {binder.name: binder.group.text for binder in declaration.quantifier}
+            labels = map(label_of, declaration.target.subscripts)
+            self._groups_of[declaration] = tuple(named.get(label, label) for label in labels)
+        return self._groups_of[declaration]
+
+    def indices(self, member: Member) -> Indices:
+        """The indices that a member's definition may use. A group named twice, as in C[age, age], gives none."""
+        written = list(map(label_of, self.declarations[member.base].target.subscripts))
+        bound = zip(written, member.groups, member.labels, strict=False)
+        return {name: Position(group, label) for name, group, label in bound if written.count(name) == 1}
 
     def members(self, declaration: tree.Declaration) -> Iterator[Member]:
         groups = self.groups_of(declaration)
@@ -88,6 +99,15 @@ class Names:
     def repetitions(self, parts: tuple[tree.Node | None, ...], outer: Indices | None = None) -> Iterator[Indices]:
         """Each binding of the indices over which these parts of a statement repeat."""
         outer = outer or {}
+        ranges = {name: group for name, group in self.ranges(parts).items() if name not in outer}
+        span = next(part.span for part in parts if part is not None)
+        limits.enforce(prod(len(self.groups[g]) for g in ranges.values()), limits.MEMBERS, "this repetition", span)
+        for labels in product(*(self.groups[group] for group in ranges.values())):
+            positions = map(Position, ranges.values(), labels)
+            yield {**outer, **dict(zip(ranges, positions, strict=True))}
+
+    def ranges(self, parts: tuple[tree.Node | None, ...]) -> dict[str, str]:
+        """The group of each index that is free in these parts."""
         ranges: dict[str, str] = {}
         for part in parts:
             if isinstance(part, tree.Binder):
@@ -96,12 +116,7 @@ class Names:
         for part in parts:
             for name in self._free_groups(part) if part is not None and self.groups else ():
                 ranges.setdefault(name, name)
-        ranges = {name: group for name, group in ranges.items() if name not in outer}
-        span = next(part.span for part in parts if part is not None)
-        limits.enforce(prod(len(self.groups[g]) for g in ranges.values()), limits.MEMBERS, "this repetition", span)
-        for labels in product(*(self.groups[group] for group in ranges.values())):
-            positions = map(Position, ranges.values(), labels)
-            yield {**outer, **dict(zip(ranges, positions, strict=True))}
+        return ranges
 
     def _free_groups(self, node: tree.Node) -> list[str]:
         found = [name for child in tree.children(node) for name in self._free_groups(child)]
@@ -145,8 +160,12 @@ class Names:
                 raise error("E105", "a label is a name or a whole number", label.span)
             seen[label.text] = label.span
         if isinstance(statement, tree.Regimes):
+            limits.enforce(len(seen), limits.REGIMES, "the number of regimes", statement.span)
             self.regimes = tuple(seen)
         else:
+            limits.enforce(len(seen), limits.STATES, "the size of a group", statement.span)
+            if statement.name.text in seen:
+                raise _twice(f"'{statement.name.text}'", seen[statement.name.text], statement.name.span)
             self.groups[statement.name.text] = tuple(seen)
             self._claim_name(statement.name.text, statement.name.span, is_dimension=True)
 
@@ -160,11 +179,18 @@ class Names:
         if not isinstance(statement, tree.Declaration):
             return
         _check_parts(statement)
+        target = statement.target
+        if statement.kind == "output" and target.name in DIMENSIONS:
+            raise error("E202", f"'{target.name}' names a dimension of the results", target.span, "choose another name")
         if statement.kind == "infected" or (statement.kind == "output" and statement.value is None):
             return
-        target = statement.target
-        self._claim_name(target.name, target.span, is_dimension=statement.kind in (*STATES, "output"))
-        sizes = [len(self.group(tree.Word(part.span, label_of(part)))) for part in target.subscripts]
+        for part in target.subscripts:
+            if (label := label_of(part)) not in self.groups and label in self.regimes:
+                cases = ", ".join(f"{regime}: ..." for regime in self.regimes)
+                raise error("E214", "a regime is not a group", part.span, f"write {target.name} = {{{cases}}}")
+        self._claim_name(target.name, target.span, is_dimension=statement.kind in STATES)
+        places = zip(target.subscripts, self.groups_of(statement), strict=True)
+        sizes = [len(self.group(tree.Word(part.span, group))) for part, group in places]
         limits.enforce(prod(sizes), limits.MEMBERS, f"the number of members of '{target.name}'", target.span)
         if statement.kind in (*STATES, "output") and len(set(self.groups_of(statement))) < len(sizes):
             message = "results cannot have the same dimension twice"
@@ -178,12 +204,6 @@ def label_of(subscript: tree.Node) -> str:
     if isinstance(subscript, tree.Reference) and not subscript.subscripts:
         return subscript.name
     raise error("E215", "a subscript is a group, an index, a member or a regime", subscript.span)
-
-
-def indices_of(member: Member) -> Indices:
-    """A group that a declaration names twice, as in C[age, age], gives no index: it could mean either."""
-    pairs = zip(member.groups, member.labels, strict=True)
-    return {group: Position(group, label) for group, label in pairs if member.groups.count(group) == 1}
 
 
 def _check_parts(declaration: tree.Declaration) -> None:
@@ -203,6 +223,7 @@ def _twice(what: str, span: Span, first: Span) -> InputError:
 def _split(name: str, known: list[str]) -> list[str] | None:
     """The fewest known names that spell `name` when joined."""
     best: dict[int, list[str]] = {0: []}
+    known = [part for part in known if part in name]
     for start in range(min(len(name), 80)):
         for part in known if start in best else ():
             end = start + len(part)

@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 import sympy as sp
 
+from sirsc.algebra.arithmetic import substitute
 from sirsc.algebra.nodes import Abstract, unfold
 from sirsc.algebra.terms import derivative
 from sirsc.errors import Span
@@ -232,7 +233,7 @@ class System:
         known = {p.symbol: p.value for p in self.parameters if p.value is not None and p.value.is_number}
         pending = {p.symbol: p.value for p in self.parameters if p.value is not None and p.symbol not in known}
         while ready := {name: value for name, value in pending.items() if value.free_symbols <= known.keys()}:
-            known |= {name: pending.pop(name).xreplace(known) for name in ready}
+            known |= {name: substitute(pending.pop(name), known) for name in ready}
         return known
 
     @cached_property
@@ -264,7 +265,7 @@ class System:
 
     def at_values(self, expr: Any) -> Any:
         """The expression with every known parameter value and function body put in, exactly."""
-        return self.concrete(expr).xreplace(self.values)
+        return substitute(self.concrete(expr), self.values)
 
 
 def apply_body(variables: tuple[sp.Symbol, ...], body: sp.Expr, orders: tuple[int, ...], arguments: Any) -> sp.Expr:
@@ -272,4 +273,4 @@ def apply_body(variables: tuple[sp.Symbol, ...], body: sp.Expr, orders: tuple[in
     for variable, order in zip(variables, orders, strict=True):
         for _ in range(order):
             body = derivative(body, variable)
-    return body.xreplace(dict(zip(variables, arguments, strict=True)))
+    return substitute(body, dict(zip(variables, arguments, strict=True)))
