@@ -3,17 +3,22 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import permutations
+from math import prod
 
 import sympy as sp
+from sympy.combinatorics import Permutation
 
 from sirsc.algebra.nodes import in_regime
 from sirsc.calculus.fields import Field, sparse, stratonovich_drift, time_derivative
-from sirsc.calculus.zero import NEGLIGIBLE, SamplePoint
+from sirsc.calculus.zero import DIGITS, NEGLIGIBLE, SamplePoint
+from sirsc.notation.tidy import expanded_size, multiplied_out
 from sirsc.system.records import System
 from sirsc.system.stratonovich import along
 
 LARGEST_FIELD = 3000
 MOST_BRACKETS = 400
+MOST_DETERMINANT_TERMS = 3000
 
 Path = tuple[str, ...]
 
@@ -61,7 +66,7 @@ class _Span:
         row = {i: value for i, value in row.items() if abs(value) > floor}
         if row:
             pivot = max(row, key=lambda i: abs(row[i]))
-            self.rows[pivot] = {i: (value / row[pivot]).evalf(60) for i, value in row.items()}
+            self.rows[pivot] = {i: (value / row[pivot]).evalf(DIGITS) for i, value in row.items()}
         return bool(row)
 
 
@@ -81,9 +86,12 @@ def _noise_fields(system: System, prepare: Callable[[sp.Expr], sp.Expr]) -> dict
     }
 
 
-def hormander(
-    system: System, regime: int = 0, at_values: bool = False, simplify: Callable[[sp.Expr], sp.Expr] = sp.factor_terms
-) -> Hormander:
+def _collected(expr: sp.Expr) -> sp.Expr:
+    total = multiplied_out(expr)
+    return expr if total is None else total
+
+
+def hormander(system: System, regime: int = 0, at_values: bool = False) -> Hormander:
     """The span of the noises and of their repeated brackets with each other and with the Stratonovich drift.
 
     Since [u, c v] = c [u, v] + (u . grad c) v, only independent fields need to be bracketed again,
@@ -94,7 +102,7 @@ def hormander(
         return system.at_values(in_regime(expr, regime)) if at_values else in_regime(expr, regime)
 
     parts = zip(stratonovich_drift(system), system.compensated_drift, system.drift, strict=True)
-    drift = sparse(tuple(simplify(prepare(own + between - whole)) for own, between, whole in parts))
+    drift = sparse(tuple(_collected(prepare(own + between - whole)) for own, between, whole in parts))
     noises = _noise_fields(system, prepare)
     span = _Span(SamplePoint())
     basis: dict[Path, Field] = {(name,): field for name, field in noises.items() if span.add(field)}
@@ -115,7 +123,40 @@ def hormander(
             for i, entry in basis[path].items():
                 field[i] = field.get(i, sp.S.Zero) + time_derivative(system, entry)
         if span.add(field):
-            basis[name, *path] = sparse({i: simplify(entry) for i, entry in field.items()})
+            basis[name, *path] = sparse({i: _collected(entry) for i, entry in field.items()})
             waiting.extend((other, (name, *path)) for other in movers)
     is_full = len(basis) == len(system.states)
     return Hormander(drift, basis, is_full or (is_complete and span.is_reliable and not waiting))
+
+
+def determinant(fields: list[Field]) -> sp.Expr | None:
+    """Factored, for as many fields as there are states. None where it would be too long to work out or to read."""
+    size = len(fields)
+    entries = [field.get(i, sp.S.Zero) for field in fields for i in range(size)]
+    if size > 6 or sum(map(expanded_size, entries)) > MOST_DETERMINANT_TERMS:
+        return None
+    # As polynomials in the symbols, functions and denominators, which is far quicker than SymPy's expressions.
+    hidden: dict[sp.Expr, sp.Expr] = {}
+
+    def hide(expr: sp.Expr) -> sp.Expr:
+        if expr.is_Add or expr.is_Mul:
+            return expr.func(*map(hide, expr.args))
+        if expr.is_Pow and expr.exp.is_Integer:
+            return hide(expr.base) ** expr.exp if expr.exp > 0 else name(1 / expr.base) ** -expr.exp
+        return expr if expr.is_Rational else name(expr)
+
+    def name(expr: sp.Expr) -> sp.Expr:
+        return hidden.setdefault(expr, sp.Dummy())
+
+    plain = list(map(hide, entries))
+    ring = sp.ring([sp.Dummy(), *hidden.values()], sp.QQ)[0]
+    rows = [[ring(entry) for entry in plain[row * size : (row + 1) * size]] for row in range(size)]
+    total = ring.zero
+    for order in permutations(range(size)):
+        factors = [rows[row][column] for row, column in enumerate(order)]
+        if prod(map(len, factors)) > MOST_DETERMINANT_TERMS * 50:
+            return None
+        total += Permutation(order).signature() * prod(factors) if all(factors) else 0
+    if len(total) > 60:
+        return None
+    return sp.factor_terms(total.as_expr().xreplace({dummy: expr for expr, dummy in hidden.items()}))

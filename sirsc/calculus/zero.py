@@ -9,20 +9,20 @@ import sympy as sp
 from sirsc.algebra.nodes import Abstract, ByRegime, in_regime, unfold
 from sirsc.notation.tidy import expanded_size
 
-DIGITS = 60
-NEGLIGIBLE = sp.Float("1e-35")
+DIGITS = 300
+NEGLIGIBLE = sp.Float("1e-200")
 MOST_EXPANDED_TERMS = 20_000
 
 
 class SamplePoint:
     """A reproducible point in general position. Each derivative of an abstract function takes its own value."""
 
-    def __init__(self, seed: int = 0, scale: float = 1.0) -> None:
-        self._seed, self._scale = seed, scale
+    def __init__(self, seed: int = 0) -> None:
+        self._seed = seed
         self._known: dict[Any, Any] = {}
 
     def _draw(self, key: Hashable) -> sp.Float:
-        return sp.Float(self._scale * random.Random(f"{self._seed} {key}").uniform(0.2, 0.9), DIGITS)
+        return sp.Float(random.Random(f"{self._seed} {key}").uniform(0.2, 0.9), DIGITS)
 
     def _evaluate(self, expr: Any) -> Any:
         if expr not in self._known:

@@ -41,7 +41,7 @@ def build_app() -> typer.Typer:
     for module in pkgutil.iter_modules(commands.__path__):
         found |= import_module(f"{commands.__name__}.{module.name}").COMMANDS
     for name in sorted(found, key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER)):
-        app.command(name)(found[name])
+        app.command(name, context_settings=getattr(found[name], "context_settings", None))(found[name])
     return app
 
 

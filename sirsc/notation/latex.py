@@ -21,7 +21,18 @@ _SPECIAL = {
 
 def escaped(text: str) -> str:
     """Text that LaTeX prints as it is."""
-    return "".join(_SPECIAL.get(character, character) for character in " ".join(text.split()))
+    return "".join(_SPECIAL.get(character, character) for character in re.sub(r"\s+", " ", text))
+
+
+def printed_width(latex: str) -> float:
+    """Roughly how many letters wide a formula is, for breaking lines."""
+    latex = re.sub(r"\\(?:left|right|Big|mathrm|text|mathcal|,)", "", latex)
+    latex = re.sub(
+        r"[_^]\{([^{}]*)\}", lambda script: "x" * (len(script[1]) // 2 + 1), re.sub(r"\\(?!frac)[A-Za-z]+", "x", latex)
+    )
+    while (shorter := re.sub(r"\\frac\{([^{}]*)\}\{([^{}]*)\}", lambda f: max(f[1], f[2], key=len), latex)) != latex:
+        latex = shorter
+    return len(re.sub(r"[ {}_^]|\\frac", "", latex)) + latex.count("+") + latex.count("-")
 
 
 def _word(word: str) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from sirsc.algebra.nodes import Abstract, ByRegime, Kept
+from sirsc.algebra.nodes import Abstract, ByRegime, Kept, symbol
 
 _LETTERS = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi"
 _CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
@@ -16,10 +16,10 @@ GREEK = tuple(f"{_LETTERS} psi omega {_CAPITALS}".split())
 _CUSTOMARY_ORDER = "SEIR"
 
 
-def decimal_text(value: sp.Rational) -> str | None:
+def decimal_text(value: sp.Rational, always: bool = False) -> str | None:
     """The exact decimal of a number that people write as one: 0.013, but not 1/2 or 1/3."""
     places = next((places for places in range(40) if 10**places % value.q == 0), None)
-    if places is None or (value.q < 10 and abs(value.p) < 10):
+    if places is None or (not always and value.q in (1, 2, 4, 8) and abs(value.p) < 10):
         return None
     return format(Decimal(f"{value.p * 10**places // value.q}e-{places}"), "g")
 
@@ -36,6 +36,23 @@ def regime_family(expr: sp.Expr, regimes: Sequence[str]) -> str | None:
         else:
             return None
     return families.pop() if len(families) == 1 else None
+
+
+def fold_regimes(expr: Any, regimes: Sequence[str]) -> Any:
+    """{wet: beta[wet]*I, dry: beta[dry]*I} as beta*I, wherever the branches differ only in such subscripts."""
+
+    def fold(node: sp.Expr) -> sp.Expr:
+        general = {
+            branch.xreplace(_families(branch, label, regimes)) for branch, label in zip(node.args, regimes, strict=True)
+        }
+        return general.pop() if len(general) == 1 else node
+
+    return expr.replace(lambda node: isinstance(node, ByRegime), fold) if regimes else expr
+
+
+def _families(expr: sp.Expr, label: str, regimes: Sequence[str]) -> dict[sp.Symbol, sp.Expr]:
+    own = (name for name in expr.free_symbols if name.name.endswith((f"[{label}]", f", {label}]")))
+    return {name: ByRegime(*(symbol(f"{name.name[: -len(label) - 1]}{other}]") for other in regimes)) for name in own}
 
 
 @dataclass(frozen=True)
@@ -58,7 +75,7 @@ class Layout:
             return None
         return (_CUSTOMARY_ORDER + symbol.name[0]).index(symbol.name[0])
 
-    def _states(self, expr: sp.Expr) -> list[int]:
+    def positions_in(self, expr: sp.Expr) -> list[int]:
         return sorted(position for position in map(self._position, expr.free_symbols) if position is not None)
 
     def _names(self, expr: sp.Expr) -> list[Any]:
@@ -69,7 +86,7 @@ class Layout:
 
     def _factor_key(self, factor: sp.Expr) -> Any:
         base = factor.base if factor.is_Pow else factor
-        states = self._states(factor)
+        states = self.positions_in(factor)
         if base.is_Symbol or isinstance(base, Kept) or (isinstance(base, ByRegime) and not states):
             kind = 5 if states else 1
         elif isinstance(base, Abstract):
@@ -81,7 +98,7 @@ class Layout:
         return kind, states, self._names(factor), sp.default_sort_key(factor)
 
     def _term_key(self, term: sp.Expr) -> Any:
-        states, rest = self._states(term), term.as_coeff_Mul()[1]
+        states, rest = self.positions_in(term), term.as_coeff_Mul()[1]
         powers = (factor.as_base_exp()[1] for factor in sp.Mul.make_args(rest))
         degree = sum(abs(power) if power.is_Rational else 1 for power in powers)
         place = (-1 if term == 1 else 3) if term.is_Number else 1 if states else 0

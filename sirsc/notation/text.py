@@ -119,6 +119,11 @@ def to_text(expr: Any, regimes: Sequence[str] = (), states: Sequence[sp.Symbol] 
     return TextPrinter(regimes, states).doprint(expr)
 
 
+def value_text(expr: sp.Expr, regimes: Sequence[str] = ()) -> str:
+    """As `to_text`, but a number on its own is a decimal if it has one: 0.25."""
+    return (expr.is_Rational and decimal_text(expr, always=True)) or to_text(expr, regimes)
+
+
 def quoted(text: str) -> str:
     """A title or a description as a string of the language."""
     return '"' + " ".join(text.split()).replace("\\", "\\\\").replace('"', '\\"') + '"'
