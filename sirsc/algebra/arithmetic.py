@@ -43,6 +43,8 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     check_size(exponent)
     if not exponent.is_Rational:
         return base**exponent
+    if isinstance(base, sp.Piecewise):
+        return sp.Piecewise(*((power(value, exponent), condition) for value, condition in base.args))
     if base.is_Pow and base.base.is_Rational and base.base > 0 and base.exp.is_Rational:
         return power(base.base, base.exp * exponent)
     if base.is_Rational and base not in (0, 1, -1):
@@ -91,7 +93,8 @@ def _without_branches(condition: Any) -> Any:
     what = "the number of 'if's within one comparison of an 'if'"
     limits.enforce(1 + len(others), limits.BRANCHES_IN_CONDITION, what)
     limits.enforce(math.prod(len(node.args) for node in {inner, *others}), limits.CONDITIONS, "the number of cases")
-    cases, earlier = [], []
+    cases = []
+    earlier: list[Any] = []
     for value, test in inner.args:
         cases.append(sp.And(*earlier, test, _without_branches(substitute(condition, {inner: value}))))
         earlier.append(sp.Not(test))

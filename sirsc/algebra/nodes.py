@@ -96,7 +96,7 @@ class Abstract(sp.Function):
 def _abstract_class(name: str, orders: tuple[int, ...]) -> Any:
     # SymPy dispatches on class names, so the trailing mark keeps a user's `gamma` apart from its own.
     title = f"{name}_{'_'.join(map(str, orders))}" if any(orders) else f"{name}_"
-    return type(Abstract)(title, (Abstract,), {"name": name, "orders": orders})
+    return type(title, (Abstract,), {"name": name, "orders": orders})
 
 
 def abstract(name: str, orders: tuple[int, ...], arguments: Sequence[sp.Expr]) -> sp.Expr:
@@ -132,7 +132,7 @@ def kept(name: str, body: sp.Expr) -> sp.Expr:
     variables = tuple(sorted(body.free_symbols, key=str))
     if not variables or body.has(ByRegime):
         return body
-    return type(Kept)(f"{name}_kept", (Kept,), {"name": name, "body": body, "variables": variables})(*variables)
+    return type(f"{name}_kept", (Kept,), {"name": name, "body": body, "variables": variables})(*variables)
 
 
 def unfold(expr: Any) -> Any:

@@ -201,8 +201,7 @@ class _Reader:
         side = [(row, left - 1) for row in self.rows] if left else []
         labels = [row.at(column) for row, column in side]
         turned = bool(down and across and side and across.is_listed_by(labels) and not down.holds(labels))
-        if turned:
-            assert down is not None
+        if turned and down:
             down, across, shape, header = across, down, shape[::-1], self._header(down, left)
         found = (len(self.rows), self.width - left)
         if found != shape:

@@ -68,15 +68,16 @@ def _header_and_rows(sheet: Sheet, column: str | None) -> tuple[Row | None, list
     # A row of units may follow the names.
     named = [row for row in headers if column and Labels(row.cells).find(column) is not None]
     timed = [row for row in headers if any(_time_rank(cell) in (0, 1) for cell in row.cells)]
-    header = (named or timed or headers or [None])[-1]
+    header = next(reversed(named or timed or headers), None)
     if above:
         last = above[-1]
         is_header = last in (*named, *timed) or (last.cells == ("", "0", "1"))
         if is_number(last.at(0)) or (any(map(is_number, last.cells)) and not is_header):
             start -= 1  # a first row with a mistake in it, which must not pass for a header
-            header = header if header is not last else (headers[:-1] or [None])[-1]
-    rows = [row for row in sheet.rows[start:] if not row.at(0).startswith("#") or row.at(0)[1:2].isupper()]
-    return header, without_footer([row for row in rows if header is None or row.cells != header.cells])
+            header = header if header is not last else next(reversed(headers[:-1]), None)
+    first, *rest = sheet.rows[start:]
+    rest = [row for row in rest if not row.at(0).startswith("# ") and (header is None or row.cells != header.cells)]
+    return header, without_footer([first, *rest])
 
 
 def _time_column(header: Row | None, columns: list[int]) -> int:

@@ -107,7 +107,8 @@ def _split(text: str, separator: str) -> list[Row]:
     if separator != "\t":
         text = text.replace("\t", " ")
     reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=separator, skipinitialspace=True)
-    rows, line, count = [], 1, 0
+    rows: list[Row] = []
+    start, line, count = 1, 1, 0
     try:
         for cells in reader:
             if cells == [_END]:
@@ -129,7 +130,7 @@ def _separator(text: str) -> str:
     """Of those that split most lines of figures, the one that leaves the fewest cells that mix digits with text."""
     lines = (line for line in io.StringIO(text) if re.search("[0-9]", line) and not line.lstrip().startswith("#"))
     sample = [line.strip()[:2000] for line in islice(lines, _SAMPLE_LINES)]
-    scores = {}
+    scores: dict[str, int] = {}
     for separator in _SEPARATORS:
         rows = [list(map(_trimmed, next(csv.reader([line], delimiter=separator)))) for line in sample]
         split = sum(len(row) > 1 and any(map(is_number, row)) for row in rows)

@@ -1,6 +1,7 @@
 """Bytes to text, however an editor or a spreadsheet saved them."""
 
 import codecs
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -52,7 +53,9 @@ def decode(data: bytes, name: str, span: Span | None = None) -> Decoded:
     except UnicodeDecodeError as failure:
         if encoding not in (None, "utf-8-sig"):
             raise error("E102", f"'{name}' is damaged {encoding} text at byte {failure.start}", span) from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        # In East Asian code pages a character can end in the byte of a backslash, which would escape a closing quote.
+        data = re.sub(rb'(?<=[\x81-\xfe])\\(?=")', b"?", data.removeprefix(codecs.BOM_UTF8))
+        text = data.decode("cp1252", errors="replace")
         decoded = Decoded(unify_lines(text), guessed=True)
     if "\0" in decoded.text:
         raise error("E102", f"'{name}' is not a text file", span, "save it as plain text (UTF-8)")

@@ -196,10 +196,10 @@ class Builder(Transformer_NonRecursive):
             raise error("E105", f"expected 'dt', found '{below}'", self._word(below).span)
         return self._differential_side(span, left)[0], True
 
-    def _prime_side(self, span: Span, name: str, primes: str, subscripts: Any) -> tuple[tree.Reference, bool]:
+    def _prime_side(self, span: Span, name: Any, primes: str, subscripts: Any) -> tuple[tree.Reference, bool]:
         if len(primes) > 1:
             raise error("E105", "equations are of first order", span, "add a variable for the first derivative")
-        return tree.Reference(span, str(name), subscripts or ()), True
+        return tree.Reference(span if subscripts else self._word(name).span, str(name), subscripts or ()), True
 
     def _late_prime_side(self, span: Span, name: str, subscripts: Any, primes: str) -> tuple[tree.Reference, bool]:
         return self._prime_side(span, name, primes, subscripts)

@@ -58,6 +58,8 @@ def defined(value: sp.Expr, span: Span) -> sp.Expr:
             limits.enforce(arithmetic.digits(part), limits.NUMBER_DIGITS, _DIGITS, span)
         elif _is_undefined(part):
             raise _not_real(span)
+        elif isinstance(part, sp.exp) and part.exp.is_Rational:
+            limits.enforce(abs(part.exp) / 100, limits.EXPONENT, "this exponent, in hundreds,", span)
         elif part.is_Pow and (constant := part.exp.as_coeff_Add()[0]).is_Rational:  # later stages may multiply it out
             limits.enforce(abs(constant.p) // constant.q, limits.EXPONENT, "this exponent", span)
     return value

@@ -12,6 +12,7 @@ from sirsc.algebra.terms import terms
 from sirsc.errors import Collector, InputError, Span, error, warn
 from sirsc.notation.text import to_text
 from sirsc.syntax import tree
+from sirsc.system.builtins import arithmetic_at
 from sirsc.system.names import Names
 from sirsc.system.records import Assumption, Bounds, Event, System
 
@@ -68,12 +69,14 @@ def check_structure(system: System) -> None:
     errors.finish()
 
 
-def number(system: System, expr: sp.Expr | None, span: Span | None, what: str) -> sp.Expr | None:
+def number(
+    system: System, expr: sp.Expr | None, span: Span | None, what: str, regime: int | None = None
+) -> sp.Expr | None:
     """The exact value at the system's parameter values, or None where one is missing."""
     if expr is None or expr.is_Rational:
         return expr
     try:
-        value = system.at_values(expr)
+        value = system.at_values(expr if regime is None else in_regime(expr, regime))
         check_size(value)
     except InputError as failure:
         raise error(failure.code, failure.diagnostics[0].message, span) from None
@@ -81,8 +84,10 @@ def number(system: System, expr: sp.Expr | None, span: Span | None, what: str) -
         value = sp.nan
     if value.free_symbols or value.has(Abstract, ByRegime):
         return None
-    if value.has(sp.nan, sp.zoo) or not value.is_extended_real:
+    if value.has(sp.nan, sp.zoo, sp.AccumBounds) or value.is_extended_real is False:
         raise error("E208", f"{what} is not a real number at these parameter values", span)
+    if not value.is_comparable:
+        raise error("E208", f"{what} cannot be worked out at these parameter values", span)
     return value
 
 
@@ -91,8 +96,7 @@ def _numbers(system: System, expr: sp.Expr | None, span: Span | None, what: str)
     if expr is not None:
         regimes = range(len(system.regimes)) if expr.has(ByRegime) else [0]
         for regime in regimes:
-            value = number(system, expr if expr.is_Atom else in_regime(expr, regime), span, what)
-            if value is not None:
+            if (value := number(system, expr, span, what, regime)) is not None:
                 yield value
 
 
@@ -132,7 +136,9 @@ def _parameters(system: System) -> Iterator[InputError]:
             yield error("E302", f"the range {_range_text(bounds)} of '{name}' is empty", parameter.span)
             continue
         for value in _numbers(system, parameter.value, parameter.span, f"'{name}'"):
-            if system.at_values(bounds.condition(value)) == sp.false:
+            with arithmetic_at(parameter.span):
+                inside = system.at_values(bounds.condition(value))
+            if inside == sp.false:
                 hint = f"a parameter is non-negative unless it has a range: {name} = ... in (-inf, inf)" * plain
                 message = f"{name} = {show(value)} is outside its range {_range_text(bounds)}"
                 yield error("E302", message, parameter.span, hint)
@@ -170,7 +176,7 @@ def _correlations(system: System) -> Iterator[InputError]:
         matrix = np.eye(len(system.noises))
         for (j, k), expr in system.correlations.items():
             span = system.correlation_spans.get((j, k))
-            value = number(system, in_regime(expr, regime), span, "a correlation")
+            value = number(system, expr, span, "a correlation", regime)
             if value is None:
                 return
             if abs(value) > 1:
@@ -212,7 +218,8 @@ def _events(system: System) -> Iterator[InputError]:
 def _recrosses(system: System, event: Event) -> bool:
     """Whether the two conditions meet or overlap at a level that noise moves across."""
     noisy = {system.states[i].symbol for noise in system.noises for i in noise.column}
-    trigger, reset = system.at_values(event.trigger), system.at_values(event.second)
+    with arithmetic_at(event.span):
+        trigger, reset = system.at_values(event.trigger), system.at_values(event.second)
     for first, second in product(trigger.atoms(sp.Rel), reset.atoms(sp.Rel)):
         if first.free_symbols & noisy:
             # Each is positive inside its condition.

@@ -113,9 +113,30 @@ class Definitions:
             self._functions[name] = _variables(declaration.arguments), value
             return
         members = list(self.names.members(declaration))
-        if declaration.kind == "parameter" and value is not None and _has_cases(value):
+        if declaration.kind == "parameter" and value is not None and self._by_regime(value):
             self._split_by_regime(declaration)
         self._assign(members, self.names.groups_of(declaration), value, None)
+
+    def _names_regimes(self, node: tree.Cases) -> bool:
+        """Otherwise its labels are members of a group, as in S[age] = {child: 990, adult: 2000}."""
+        labels = {label.text for label in node.labels}
+        return labels <= set(self.names.regimes) or not any(labels & set(group) for group in self.names.groups.values())
+
+    def _by_regime(self, node: tree.Node) -> bool:
+        if isinstance(node, tree.Cases):
+            return self._names_regimes(node) or any(map(self._by_regime, node.values))
+        return isinstance(node, tree.Vector) and any(map(self._by_regime, node.items))
+
+    def _by_member(self, node: tree.Cases, group: str) -> list[tree.Node]:
+        members, values = self.names.groups[group], {}
+        for label, value in zip(node.labels, node.values, strict=True):
+            _check_member(label.text, group, members, label.span)
+            if label.text in values:
+                raise error("E215", f"the member '{label.text}' is given twice", label.span)
+            values[label.text] = value
+        for member in (member for member in members if member not in values):
+            raise error("E216", f"no value for the member '{member}'", node.span, f"add {member}: ...")
+        return [values[member] for member in members]
 
     def _split_by_regime(self, declaration: tree.Declaration) -> None:
         """Give a parameter a value of its own in each regime, starting from the one that it has."""
@@ -132,7 +153,7 @@ class Definitions:
     def _assign(self, members: list[Member], groups: Sequence[str], node: tree.Node | None, only: int | None) -> None:
         """Spread a value, a nested list or a file over members, which run over `groups` with the last fastest."""
         if not self._variants.get(members[0]):
-            if isinstance(node, tree.Cases):
+            if isinstance(node, tree.Cases) and self._names_regimes(node):
                 self.cases(node)
             self._nodes.update(zip(members, self._spread(node, groups, None), strict=True))
             return
@@ -141,6 +162,9 @@ class Definitions:
             self._nodes.update(zip(variants, self._spread(node, groups, regime), strict=True))
 
     def _spread(self, node: tree.Node | None, groups: Sequence[str], regime: int | None) -> list[tree.Node | None]:
+        if isinstance(node, tree.Cases) and groups and not self._names_regimes(node):
+            items = self._by_member(node, groups[0])
+            return [entry for item in items for entry in self._spread(item, groups[1:], regime)]
         if isinstance(node, tree.Cases) and regime is not None:
             return self._spread(self.cases(node)[regime], groups, regime)
         if isinstance(node, tree.Call) and node.name == "file" and "file" not in self._functions:
@@ -202,7 +226,7 @@ class Definitions:
             regime = self.names.regime(labels.pop(), target.subscripts[-1].span)
             if declaration.kind != "parameter":
                 raise error("E214", f"'{target.name}' has one initial value, whatever the regime", target.span)
-        if declaration.kind == "parameter" and (regime is not None or _has_cases(value)):
+        if declaration.kind == "parameter" and (regime is not None or self._by_regime(value)):
             self._split_by_regime(declaration)
         labels = labels or list(groups)
         if len(labels) != len(groups):
@@ -226,10 +250,6 @@ def _variables(words: Sequence[tree.Word]) -> tuple[str, ...]:
         if word.text in texts[:position]:
             raise error("E201", f"the variable '{word.text}' is named twice", word.span)
     return texts
-
-
-def _has_cases(node: tree.Node) -> bool:
-    return isinstance(node, tree.Cases) or (isinstance(node, tree.Vector) and any(map(_has_cases, node.items)))
 
 
 def _shape(node: tree.Node) -> list[int]:

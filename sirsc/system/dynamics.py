@@ -10,6 +10,7 @@ from sirsc.algebra.nodes import DT, ByRegime, symbol
 from sirsc.algebra.terms import derivative, terms
 from sirsc.errors import Collector, Span, error
 from sirsc.syntax import tree
+from sirsc.system.builtins import arithmetic_at
 from sirsc.system.evaluator import Evaluator, Scope
 from sirsc.system.forms import Form, has_differential, linear_form
 from sirsc.system.names import STATES
@@ -60,11 +61,11 @@ class Dynamics:
         self._unmarked = Substitution(self._unmark)
         self._without_incidence = Substitution({**self._unmark, _NEW: sp.S.Zero})
         for flow in self.names.statements(tree.Flow):
-            with errors.attempt():
+            with errors.attempt(), arithmetic_at(flow.span):
                 self._add_flow(flow)
         moved_by_flows = dict(self.places)
         for equation in self.names.statements(tree.Equation):
-            with errors.attempt():
+            with errors.attempt(), arithmetic_at(equation.span):
                 self._add_equation(equation, moved_by_flows)
         self._marked_drift = [sp.Add(*self._parts[DT][i]) for i in range(len(states))]
         self._holders: dict[sp.Symbol, list[int]] = defaultdict(list)
@@ -72,7 +73,7 @@ class Dynamics:
             for used in drift.free_symbols:
                 self._holders[used].append(position)
         for shift, form, perturbation in self._perturbations:
-            with errors.attempt():
+            with errors.attempt(), arithmetic_at(perturbation.span):
                 self._perturb(shift, form, perturbation)
 
     def drift(self) -> tuple[sp.Expr, ...]:

@@ -48,7 +48,7 @@ class _Lowering:
     def each(self, nodes: Iterable[Node], read: Callable[[Node], Iterable[Record]]) -> tuple[Record, ...]:
         records: list[Record] = []
         for node in nodes:
-            with self.errors.attempt():
+            with self.errors.attempt(), builtins.arithmetic_at(node.span):
                 records += read(node)
         return tuple(records)
 

@@ -42,7 +42,8 @@ class Names:
         for kind in (tree.Header, tree.Calculus, tree.Time, tree.Regimes):
             for extra in self.statements(kind)[1:]:
                 errors.add(_twice(f"'{extra.span.text.split()[0]}'", extra.span, self.statements(kind)[0].span))
-        for statement in (*self.statements(tree.Regimes), *self.statements(tree.Index)):
+        labelled: list[tree.Regimes | tree.Index] = [*self.statements(tree.Regimes), *self.statements(tree.Index)]
+        for statement in labelled:
             with errors.attempt():
                 self._declare_labels(statement)
         for node in file.statements:

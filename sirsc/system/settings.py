@@ -23,12 +23,22 @@ def settings_from(values: Mapping[Any, Any] | str) -> tuple[tree.Assignment, ...
     return tuple(setting for text in texts for setting in parse_settings(text, "set"))
 
 
+def _labelled(value: Any) -> Any:
+    """A pandas or xarray object with labels as a dict, so that its order does not matter."""
+    if hasattr(value, "to_pandas") and value.ndim <= 2:
+        value = value.to_pandas()
+    if hasattr(value, "to_dict") and type(getattr(value, "index", None)).__name__ not in ("RangeIndex", "NoneType"):
+        return {label: value.loc[label] for label in value.index}
+    return value
+
+
 def _written(name: str, value: Any) -> str:
     """A float is read as the decimal that it prints as, so 0.1 is one tenth."""
     if isinstance(value, str):
         return value
     if isinstance(value, sp.Basic):
         return to_text(value)
+    value = _labelled(value)
     if hasattr(value, "tolist"):
         value = value.tolist()
     elif hasattr(value, "to_numpy"):
@@ -42,5 +52,7 @@ def _written(name: str, value: Any) -> str:
     if isinstance(value, Iterable) and not isinstance(value, bytes):
         return "[" + ", ".join(_written(name, item) for item in value) + "]"
     raise error(
-        "E305", f"cannot set '{name}' to {value!r}", hint="give a number, a list, a dict by regime or a formula"
+        "E305",
+        f"cannot set '{name}' to {value!r}",
+        hint="give a number, a list, a dict by regime or member, or a formula",
     )
