@@ -110,7 +110,7 @@ class _Grouping:
 
     def __init__(self, expr: sp.Expr, context: _Context) -> None:
         self.context = context
-        self.budget = FACTORING_BUDGET
+        self.budget: float = FACTORING_BUDGET
         self.names: dict[sp.Expr, sp.Symbol] = {}
         self.meanings: dict[sp.Symbol, sp.Expr] = {}
         self.varying = set(context.states)

@@ -10,7 +10,7 @@ import sympy as sp
 
 from sirsc.algebra.terms import terms
 from sirsc.notation.text import quoted, to_text, value_text
-from sirsc.system.records import Assumption, Bounds, Event, Flow, JumpSize, Named, Parameter, System
+from sirsc.system.records import Assumption, Bounds, Event, Flow, Jump, JumpSize, Named, Noise, Parameter, System
 
 Write = Callable[[Any], str]
 
@@ -157,6 +157,7 @@ class _Printer:
     def dynamics(self) -> list[str]:
         system, lines = self.system, []
         drift = list(system.noise_free)
+        drivers: list[Noise | Jump] = [*system.noises, *system.jumps]
         incidence = list(system.incidence or [sp.S.Zero] * len(drift))
         for flow in system.flows:
             new = self.new_part(flow, incidence)
@@ -171,8 +172,7 @@ class _Printer:
             rest = drift[i] if i in system.equations or sp.Add(*terms(drift[i])) != 0 else sp.S.Zero
             new = sp.Add(*terms(incidence[i]))
             parts = [f"({self.marked(rest, new)}) dt"] if rest != 0 or new != 0 else []
-            drivers = (driver for driver in (*system.noises, *system.jumps) if i in driver.column)
-            parts += [f"{self.factor(driver.column[i])} d{driver.name}" for driver in drivers]
+            parts += [f"{self.factor(driver.column[i])} d{driver.name}" for driver in drivers if i in driver.column]
             if parts or i in system.equations:
                 lines.append(
                     f"d{state.name} {'=' if i in system.equations else '+='} {' + '.join(parts) or 0}".replace(
@@ -186,7 +186,8 @@ class _Printer:
     def interruptions(self) -> Iterator[str]:
         system = self.system
         for switch in system.switches:
-            yield f"switch {system.regimes[switch.source]} -> {system.regimes[switch.target]} : {self.write(switch.rate)}"
+            source, target = system.regimes[switch.source], system.regimes[switch.target]
+            yield f"switch {source} -> {target} : {self.write(switch.rate)}"
         for family in _families(system.jumps):
             columns = zip(*(map(self.write, jump.size.arguments) for jump in family), strict=True)
             size = JumpSize(family[0].size.law, tuple(self.chosen(family, column) for column in columns))
@@ -218,7 +219,7 @@ class _Printer:
         """What only `set` can say: the first regime, and values for some members of a name but not for all."""
         system = self.system
         settings = [f"regime = {system.regimes[system.initial_regime]}"] if system.initial_regime else []
-        values = [(state, state.initial) for state in system.states]
+        values: list[tuple[Named, Any]] = [(state, state.initial) for state in system.states]
         values += [(parameter, parameter.value) for parameter in (*system.parameters, *system.formulas)]
         partial = {item.member.base for item, value in values if value is None}
         settings += [

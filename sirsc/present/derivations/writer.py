@@ -123,7 +123,7 @@ class Writer:
             for node in sorted(
                 waiting.pop().atoms(sp.Function), key=lambda node: (self.layout.positions_in(node), str(node))
             ):
-                name = getattr(node, "name", None)
+                name = getattr(node, "name", "")
                 if name in found or not (isinstance(node, Kept) or name in bodies):
                     continue
                 if isinstance(node, Kept):

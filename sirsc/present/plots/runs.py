@@ -76,7 +76,7 @@ def _draw_one(panel: Axes, run: xr.Dataset, variable: xr.DataArray, colour: str,
     times, count = variable["time"].values, _count(variable)
     has_bands = count >= FEWEST_PATHS_FOR_BANDS
     found = ensemble(variable, paths if has_bands else int(count))
-    steps = {"drawstyle": "steps-post"} if run.attrs.get("scheme") == "ssa" else {}
+    steps: Any = {"drawstyle": "steps-post"} if run.attrs.get("scheme") == "ssa" else {}
     if count == 1 or not found.has_spread:
         panel.plot(times, found.median, color=colour, linewidth=1.2, **steps)
         if count == 1:

@@ -95,7 +95,7 @@ def _norm(variable: xr.DataArray) -> Normalize:
 
 
 def _diagram(panel: Axes, sweep: xr.Dataset, name: str, plane: list[Any], norm: Normalize, legend: Any) -> Any:
-    def grid(quantity: str) -> np.ndarray:
+    def grid(quantity: str) -> Any:
         return np.ma.masked_invalid(sweep[quantity].broadcast_like(sweep[name]).transpose(*plane[::-1]).values)
 
     across, up = sweep[plane[0]], sweep[plane[1]]
