@@ -19,6 +19,11 @@ _LAZY = {
     "models": "sirsc.model",
     "explain": "sirsc.errors.catalog",
     "Quantity": "sirsc.analysis.quantity",
+    "plot_run": "sirsc.present.plots",
+    "plot_phase": "sirsc.present.plots",
+    "plot_sweep": "sirsc.present.plots",
+    "plot_histogram": "sirsc.present.plots",
+    "save_figure": "sirsc.present.plots",
 }
 
 __all__ = ["Error", "InputError", "ModelWarning", "RunError", "__version__"]
