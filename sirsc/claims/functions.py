@@ -1,0 +1,130 @@
+"""Functions without a body: what their assumptions give to a proof, and examples of them for a refutation."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import combinations, islice, product
+
+import sympy as sp
+
+from sirsc.algebra.nodes import Abstract, abstract
+from sirsc.claims.formulas import (
+    Formula,
+    all_of,
+    any_of,
+    atoms,
+    defined,
+    implies,
+    on_sides,
+    put,
+    relation,
+    well_formed,
+)
+from sirsc.claims.problem import Law, Problem
+from sirsc.system.records import apply_body
+
+Body = tuple[tuple[sp.Symbol, ...], sp.Expr]
+
+MOST_INSTANCES = 40
+MOST_EXAMPLES = 60
+_TRIAL_VALUES = (sp.S.One, sp.Rational(1, 100), sp.Integer(100), sp.S.Zero, -sp.S.One)
+
+
+def calls_in(problem: Problem) -> list[Abstract]:
+    laws = (all_of(law.domain, law.fact) for law in problem.laws)
+    return atoms(all_of(problem.hypotheses, *laws), Abstract) + atoms(problem.goal, Abstract)
+
+
+def _instance(law: Law, values: tuple[sp.Expr, ...]) -> Formula:
+    at = law.at(dict(zip(law.variables, values, strict=True)))
+    meaningful = all_of(*map(defined, values), well_formed(at.domain), well_formed(at.fact))
+    return implies(all_of(meaningful, at.domain), at.fact)
+
+
+def at_trial_values(law: Law) -> Formula:
+    choices = islice(product(_TRIAL_VALUES, repeat=len(law.variables)), MOST_INSTANCES)
+    return all_of(*(_instance(law, values) for values in choices))
+
+
+def instances(problem: Problem) -> Formula:
+    """Consequences of the laws: each at the arguments that the problem uses, and at the mean values between them."""
+    calls = atoms(all_of(problem.hypotheses, problem.goal), Abstract)
+    found, between = _mean_values(calls, problem.laws)
+    for law in problem.laws:
+        patterns = atoms(law.fact, Abstract)
+        candidates: dict[sp.Symbol, dict[sp.Expr, None]] = {variable: {} for variable in law.variables}
+        for pattern, call in product(patterns, (*calls, *between)):
+            for written, argument in zip(pattern.args, call.args, strict=True) if pattern.name == call.name else ():
+                candidates.get(written, {})[argument] = None
+        found += [_instance(law, values) for values in islice(product(*candidates.values()), MOST_INSTANCES)]
+        if not patterns:
+            found.append(at_trial_values(law))
+    return all_of(*found)
+
+
+def _mean_values(calls: list[Abstract], laws: tuple[Law, ...]) -> tuple[list[Formula], list[Abstract]]:
+    """f(a) - f(b) = f'(c) (a - b) for some c between a and b, where an assumption speaks of f'."""
+    spoken_of = {(call.name, call.orders) for law in laws for call in atoms(law.fact, Abstract)}
+    facts, slopes = [], []
+    for first, second in combinations(calls[:8], 2):
+        differing = [place for place, pair in enumerate(zip(first.args, second.args, strict=False)) if len({*pair}) > 1]
+        if type(first) is not type(second) or len(differing) != 1:
+            continue
+        (place,) = differing
+        orders = tuple(order + (position == place) for position, order in enumerate(first.orders))
+        if (first.name, orders) in spoken_of:
+            a, b, c = first.args[place], second.args[place], sp.Dummy("between", real=True)
+            slopes.append(abstract(first.name, orders, (*first.args[:place], c, *first.args[place + 1 :])))
+            inside = (all_of(relation(low, "<", c), relation(c, "<", high)) for low, high in ((a, b), (b, a)))
+            theorem = all_of(
+                any_of(relation(a, "==", b), *inside), relation(first - second, "==", slopes[-1] * (a - b))
+            )
+            facts.append(implies(all_of(defined(first), defined(second)), theorem))
+    return facts, slopes
+
+
+def _shapes(arity: int, a: sp.Expr, b: sp.Expr) -> list[Body]:
+    """Smooth functions with the shapes that incidence and treatment rates have, for positive a and b."""
+    variables = tuple(sp.Dummy(name, real=True) for name in ("xyz" if arity <= 3 else map("x{}".format, range(arity))))
+    variables = variables[:arity]
+    x, whole, total = variables[-1], sp.Mul(*variables), sp.Add(*variables)
+    bodies = [a, a * whole, a + b * total, a / (1 + b * total), a * whole / (1 + b * x), a * whole * x, a + b * x**2]
+    bodies += [a * whole / (1 + b * x**2), a * whole * (1 + b * x), a + b / (1 + x), a - b * x, b * x - a]
+    bodies += [a * whole / (1 + b * total), a + b * variables[0], a + b * x, a + b * x / (1 + x), a * x / (1 + b * x)]
+    bodies += [a * sp.exp(-b * x), a * sp.exp(b * x), -a * whole, -a]
+    return [(variables, body) for body in dict.fromkeys(bodies)]
+
+
+def example_bodies(arities: Mapping[str, int], free: bool = True) -> Iterator[dict[str, Body]]:
+    """Bodies for each function, simplest first. If `free`, they have coefficients for the search to choose."""
+    shapes = []
+    for name, arity in arities.items():
+        coefficients = sp.symbols(f"~{name}:2", cls=sp.Dummy, real=True) if free else (sp.S.One, sp.S.One)
+        shapes.append(_shapes(arity, *coefficients))
+    choices = islice(product(*(range(len(options)) for options in shapes)), 100_000)
+    for choice in sorted(choices, key=lambda places: (max(places, default=0), sum(places)))[:MOST_EXAMPLES]:
+        yield {name: options[place] for name, options, place in zip(arities, shapes, choice, strict=True)}
+
+
+def with_bodies(expr: sp.Expr, bodies: Mapping[str, Body]) -> sp.Expr:
+    def value(call: Abstract) -> sp.Expr:
+        variables, body = bodies[call.name]
+        derived = apply_body(variables, body, call.orders, variables)
+        return put(derived, dict(zip(variables, (with_bodies(part, bodies) for part in call.args), strict=True)))
+
+    return put(expr, {call: value(call) for call in expr.atoms(Abstract) if call.name in bodies})
+
+
+def examples(problem: Problem) -> Iterator[tuple[dict[str, Body], Problem]]:
+    """The problem with a body for each function. Its laws must still be proved at any point that is found."""
+    for bodies in example_bodies({call.name: len(call.args) for call in calls_in(problem)}):
+
+        def filled(formula: Formula, bodies: dict[str, Body] = bodies) -> Formula:
+            return on_sides(formula, lambda side: with_bodies(side, bodies)) if bodies else formula
+
+        laws = tuple(Law(law.variables, filled(law.domain), filled(law.fact)) for law in problem.laws)
+        coefficients = {symbol for variables, body in bodies.values() for symbol in body.free_symbols - set(variables)}
+        positive = (relation(symbol, ">") for symbol in sorted(coefficients, key=str))
+        goal = filled(problem.goal)
+        meaningful = (defined(with_bodies(call, bodies)) for call in atoms(problem.goal, Abstract))
+        hypotheses = all_of(filled(problem.hypotheses), *positive, *meaningful, *map(at_trial_values, laws))
+        yield bodies, replace(problem, hypotheses=hypotheses, goal=goal, laws=laws)

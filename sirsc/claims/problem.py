@@ -1,0 +1,162 @@
+"""What is to be decided, the time allowed for it, and the removal of equations from its hypotheses."""
+
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import sympy as sp
+
+from sirsc.claims.formulas import (
+    FALSE,
+    SIGNS,
+    TRUE,
+    Formula,
+    Relation,
+    all_of,
+    conjuncts,
+    nonzero,
+    put,
+    relation,
+    rewrite,
+    substitute,
+    symbols_of,
+)
+from sirsc.claims.polynomials import Signs, evident_signs, signs_from
+
+LONGEST_EQUATION = 400
+_LONGEST_WAIT = 4  # in budgets, by the wall clock
+
+
+class Budget:
+    """Counts processor time, so that a busy machine reaches the same verdicts."""
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
+        self._start = time.process_time(), time.monotonic()
+
+    @property
+    def left(self) -> float:
+        waited = (time.monotonic() - self._start[1]) / _LONGEST_WAIT
+        return self.seconds - max(time.process_time() - self._start[0], waited)
+
+    def part(self, share: float) -> "Budget":
+        return Budget(self.left * share)
+
+
+@dataclass(frozen=True)
+class Law:
+    """An assumption that holds at all values of its variables that lie in `domain`."""
+
+    variables: tuple[sp.Symbol, ...]
+    domain: Formula
+    fact: Formula
+
+    def at(self, values: Mapping[Any, sp.Expr]) -> "Law":
+        return Law(self.variables, substitute(self.domain, values), substitute(self.fact, values))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Does `goal` hold wherever the hypotheses and the laws do?
+
+    `unknowns` are the coordinates of an equilibrium. `solved` gives the symbols that have been eliminated, and `origin`
+    the problem that they were eliminated from. Unless it `is_explicit`, some symbols stand for numbers that are not
+    free to be chosen, so it can be proved but not refuted. `note` is for whoever posed it.
+    """
+
+    hypotheses: Formula
+    goal: Formula
+    laws: tuple[Law, ...] = ()
+    unknowns: frozenset[sp.Symbol] = frozenset()
+    solved: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    origin: "Problem | None" = None
+    is_explicit: bool = True
+    note: Any = None
+
+    @property
+    def symbols(self) -> list[sp.Symbol]:
+        found = symbols_of(self.hypotheses) | symbols_of(self.goal)
+        for law in self.laws:
+            found |= (symbols_of(law.domain) | symbols_of(law.fact)) - set(law.variables)
+        return sorted(found.union(*(value.free_symbols for value in self.solved.values())), key=sp.default_sort_key)
+
+    @property
+    def equations(self) -> list[Relation]:
+        return [part for part in conjuncts(self.hypotheses) if isinstance(part, Relation) and part.operator == "=="]
+
+    def assuming(self, *facts: Formula) -> "Problem":
+        return replace(self, hypotheses=all_of(self.hypotheses, *facts))
+
+    def at(self, values: Mapping[Any, sp.Expr]) -> "Problem":
+        return replace(
+            self,
+            hypotheses=substitute(self.hypotheses, values),
+            goal=substitute(self.goal, values),
+            laws=tuple(law.at(values) for law in self.laws),
+            solved={symbol: put(value, values) for symbol, value in self.solved.items()},
+        )
+
+
+def pruned(hypotheses: Formula) -> Formula:
+    """The same condition, without what the signs of its symbols settle."""
+    signs = signs_from(hypotheses)
+    if not all(signs.values()):
+        return FALSE
+
+    def settle(part: Relation) -> Formula:
+        if part.gap.is_Symbol or (-part.gap).is_Symbol or not part.gap.is_polynomial():
+            return part
+        possible, allowed = evident_signs(part.gap, signs), SIGNS[part.operator]
+        if possible <= allowed and not (part.left.is_Symbol or part.right.is_Symbol):
+            return TRUE
+        if part.operator == "==" and part.gap.is_Add and len(possible - {0}) == 1 and 0 in possible:
+            return all_of(*(relation(term, "==") for term in part.gap.args))
+        return part if possible & allowed else FALSE
+
+    return rewrite(hypotheses, settle)
+
+
+def _linear_forms(equation: Relation, signs: Signs) -> Iterator[tuple[sp.Symbol, sp.Expr, sp.Expr]]:
+    """Each way of writing the equation as slope*symbol + rest == 0."""
+    if equation.gap.has(sp.Piecewise) or sp.count_ops(equation.gap) > LONGEST_EQUATION:
+        return
+    factors = sp.Mul.make_args(sp.factor(sp.numer(sp.together(equation.gap))))
+    bases = [
+        factor.base if factor.is_Pow and factor.exp.is_Integer and factor.exp > 0 else factor for factor in factors
+    ]
+    terms = sp.Add.make_args(sp.expand(sp.Mul(*(base for base in bases if 0 in evident_signs(base, signs)))))
+    for symbol in sorted(equation.gap.free_symbols, key=sp.default_sort_key):
+        slope = sp.Add(*(term / symbol for term in terms if term.has(symbol)))
+        if slope != 0 and not slope.has(symbol):
+            yield symbol, slope, sp.Add(*(term for term in terms if not term.has(symbol)))
+
+
+def branches_of(problem: Problem, unknowns_first: bool = True, may_split: bool = True) -> list[Problem]:
+    """Problems that together mean the same, with equations solved for symbols that they are linear in.
+
+    Solving for parameters instead of unknowns describes equilibria that have no closed form.
+    """
+    problem = replace(problem, hypotheses=pruned(problem.hypotheses), origin=problem.origin or problem)
+    if problem.hypotheses == FALSE:
+        return []
+    signs = signs_from(problem.hypotheses)
+    options = []
+    for equation in problem.equations:
+        for symbol, slope, rest in _linear_forms(equation, signs):
+            found = evident_signs(slope, signs)
+            if may_split or 0 not in found:
+                is_unwanted = (symbol in problem.unknowns) != unknowns_first
+                rank = is_unwanted, {-1, 1} <= found, 0 in found, sp.count_ops(slope) + sp.count_ops(rest)
+                options.append((rank, len(options), equation, symbol, slope, rest))
+    if not options:
+        return [problem]
+    rank, _, equation, symbol, slope, rest = min(options)
+    others = all_of(*(part for part in conjuncts(problem.hypotheses) if part != equation))
+    value = sp.factor(-rest / slope)
+    main = replace(problem, hypotheses=all_of(others, nonzero(sp.factor(slope)))).at({symbol: value})
+    found_branches = branches_of(replace(main, solved={**main.solved, symbol: value}), unknowns_first, may_split)
+    if rank[2]:
+        flat = replace(problem, hypotheses=all_of(others, relation(slope, "=="), relation(rest, "==")))
+        found_branches += branches_of(flat, unknowns_first, may_split=False)
+    return found_branches
