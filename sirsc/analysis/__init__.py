@@ -20,8 +20,43 @@ A model with no `infected` raises E601. `budget.within(seconds, work)` is the ti
 `sirsc.present.analysis.sections(analysis)` gives the derivation as steps, for text and LaTeX.
 """
 
+from sirsc.analysis.balance import EndemicEquations, endemic_equations
 from sirsc.analysis.budget import OutOfTime, within
+from sirsc.analysis.quantities import (
+    dfe,
+    dfe_cases,
+    exponent,
+    exponent_cases,
+    mean_cases,
+    mean_of,
+    occupancy,
+    occupancy_cases,
+    r0,
+    r0_cases,
+)
 from sirsc.analysis.quantity import Case, Quantity, mean
-from sirsc.analysis.records import Analysis, EndemicEquations, Equilibrium
+from sirsc.analysis.records import Analysis, Equilibrium
+from sirsc.analysis.variants import with_values
 
-__all__ = ["Analysis", "Case", "EndemicEquations", "Equilibrium", "OutOfTime", "Quantity", "mean", "within"]
+__all__ = [
+    "Analysis",
+    "Case",
+    "EndemicEquations",
+    "Equilibrium",
+    "OutOfTime",
+    "Quantity",
+    "dfe",
+    "dfe_cases",
+    "endemic_equations",
+    "exponent",
+    "exponent_cases",
+    "mean",
+    "mean_cases",
+    "mean_of",
+    "occupancy",
+    "occupancy_cases",
+    "r0",
+    "r0_cases",
+    "with_values",
+    "within",
+]

@@ -65,5 +65,6 @@ def within(seconds: float, work: Callable[[], Result]) -> Result:
                 pass
             time.monotonic()
     except Expired:
-        del running[:]
         raise OutOfTime(f"no result within {seconds:g} seconds") from None
+    finally:
+        del running[:]  # again, as an outer budget may have cut the first short

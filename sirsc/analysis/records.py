@@ -27,22 +27,6 @@ class Equilibrium:
 
 
 @dataclass(frozen=True)
-class EndemicEquations:
-    """The noise-free equilibria are the solutions of `equations` = 0 in `unknowns`, which leave out counters.
-
-    Conserved totals are among the equations. Where `generic` holds, every solution with positive compartments is one
-    of `solutions`, each a map from unknown to formula; a formula need not be real and positive. `solutions` is None
-    where there is no closed form. If `reason` is given the model has no equilibria to speak of, and it says why.
-    """
-
-    unknowns: tuple[sp.Symbol, ...]
-    equations: tuple[sp.Expr, ...]
-    solutions: tuple[Mapping[sp.Symbol, sp.Expr], ...] | None = None
-    generic: Any = sp.true
-    reason: str = ""
-
-
-@dataclass(frozen=True)
 class Law:
     """One state's disease-free stationary law: a name such as "inverse Gamma", and its parameters."""
 

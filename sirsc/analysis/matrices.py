@@ -1,0 +1,130 @@
+"""Small symbolic matrices: irreducible blocks, stability, solutions and leading eigenvalues."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import TypeVar
+
+import sympy as sp
+from sympy.polys.matrices import DomainMatrix
+from sympy.utilities.iterables import strongly_connected_components
+
+from sirsc.analysis.branches import Branch, NoFormula
+from sirsc.analysis.signs import NONNEGATIVE
+
+Node = TypeVar("Node", bound=Hashable)
+
+
+def blocks(uses: Mapping[Node, Iterable[Node]]) -> list[list[Node]]:
+    """The strongly connected components, each after those that it uses."""
+    order = {node: place for place, node in enumerate(uses)}
+    edges = [(order[node], order[other]) for node, others in uses.items() for other in others if other in order]
+    nodes = list(uses)
+    found = strongly_connected_components((range(len(nodes)), sorted(edges)))
+    return [[nodes[place] for place in sorted(block)] for block in found]
+
+
+def closure(start: Iterable[Node], uses: Mapping[Node, Iterable[Node]]) -> set[Node]:
+    found, waiting = set(), list(start)
+    while waiting:
+        if (node := waiting.pop()) not in found:
+            found.add(node)
+            waiting += uses.get(node, ())
+    return found
+
+
+def matrix_blocks(*matrices: sp.Matrix) -> list[list[int]]:
+    size = range(matrices[0].rows)
+    return blocks({i: [j for j in size if any(matrix[i, j] != 0 for matrix in matrices)] for i in size})
+
+
+def over_field(*matrices: sp.Matrix) -> tuple[list[DomainMatrix], dict[sp.Symbol, sp.Expr]]:
+    """The matrices over one field of fractions, and what its stand-ins for exp(a), f(b) and the like stand for."""
+    stand_ins: dict[sp.Expr, sp.Symbol] = {}
+
+    def rational(expr: sp.Expr) -> sp.Expr:
+        if expr.is_Symbol or expr.is_Rational:
+            return expr
+        if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
+            return expr.func(*map(rational, expr.args))
+        return stand_ins.setdefault(expr, sp.Dummy(real=True))
+
+    first, *rest = (DomainMatrix.from_Matrix(matrix.applyfunc(rational)) for matrix in matrices)
+    unified = first.unify(*rest) if rest else (first,)
+    return [matrix.to_field() for matrix in unified], {stand_in: expr for expr, stand_in in stand_ins.items()}
+
+
+def determinant(matrix: sp.Matrix) -> sp.Expr:
+    if matrix.rows == 1:
+        return matrix[0, 0]
+    (converted,), meanings = over_field(matrix)
+    return converted.domain.to_sympy(converted.det()).xreplace(meanings)
+
+
+def solve(matrix: sp.Matrix, right: sp.Matrix) -> sp.Matrix:
+    """The solution, factored, for a matrix that is known to be regular."""
+    if matrix.rows == 1:
+        return (right / matrix[0, 0]).applyfunc(sp.factor)
+    (left, converted), meanings = over_field(matrix, right)
+    return left.to_dense().lu_solve(converted.to_dense()).to_Matrix().applyfunc(sp.factor).xreplace(meanings)
+
+
+def characteristic(matrix: sp.Matrix) -> list[sp.Expr]:
+    """The coefficients of det(x - matrix), from the highest power."""
+    (converted,), meanings = over_field(matrix)
+    return [converted.domain.to_sympy(value).xreplace(meanings) for value in converted.charpoly()]
+
+
+def off_diagonal(matrix: sp.Matrix) -> list[sp.Expr]:
+    return [matrix[i, j] for i in range(matrix.rows) for j in range(matrix.cols) if i != j]
+
+
+def is_stable(branch: Branch, matrix: sp.Matrix) -> bool:
+    """Whether every eigenvalue has a negative real part.
+
+    With no negative entry off the diagonal, that is so just when the leading minors of -matrix are positive.
+    Otherwise the criterion is Routh and Hurwitz's.
+    """
+    for block in matrix_blocks(matrix):
+        part, size = matrix.extract(block, block), len(block)
+        if all(branch.knowledge.signs(entry) <= NONNEGATIVE for entry in off_diagonal(part)):
+            test = -part
+        else:
+            coefficients = dict(enumerate(characteristic(part)))
+            test = sp.Matrix(size, size, lambda i, j, known=coefficients: known.get(2 * j - i + 1, 0))
+        if not all(branch.positive(determinant(test[:n, :n])) for n in range(1, size + 1)):
+            return False
+    return True
+
+
+def largest(values: Sequence[sp.Expr]) -> sp.Expr:
+    distinct = [value for value in dict.fromkeys(values) if value != -sp.oo] or [-sp.oo]
+    if sp.oo in distinct:
+        return sp.oo
+    return distinct[0] if len(distinct) == 1 else sp.Max(*distinct, evaluate=all(v.is_number for v in distinct))
+
+
+def leading_eigenvalue(matrix: sp.Matrix) -> sp.Expr:
+    """The largest eigenvalue of an irreducible matrix that has no negative entry off its diagonal."""
+    if matrix.rows == 1:
+        return matrix[0, 0]
+    if matrix.rows > 2:
+        raise NoFormula(f"the eigenvalue is a root of a polynomial of degree {matrix.rows}")
+    (a, b), (c, d) = matrix.tolist()
+    return (a + d + sp.sqrt((a - d) ** 2 + 4 * sp.factor(b * c))) / 2
+
+
+def spectral_radius(matrix: sp.Matrix) -> sp.Expr:
+    """The spectral radius of a matrix that has no negative entry."""
+    found = []
+    for block in matrix_blocks(matrix):
+        part = matrix.extract(block, block)
+        rest = [-part[0, 0]] if len(block) == 1 else list(map(sp.factor, characteristic(part)[1:]))
+        powers = [power for power, value in enumerate(rest, 1) if value != 0]
+        if powers == [1]:
+            found.append(sp.Add(*part.diagonal()))
+        elif len(powers) == 1:
+            found.append((-rest[powers[0] - 1]) ** sp.Rational(1, powers[0]))
+        elif powers == [1, 2] and len(block) > 2:
+            found.append((-rest[0] + sp.sqrt(rest[0] ** 2 - 4 * rest[1])) / 2)
+        elif powers:
+            found.append(leading_eigenvalue(part))
+    return largest(found) if found else sp.S.Zero
