@@ -11,28 +11,23 @@ from sympy.printing.latex import LatexPrinter
 from sirsc.algebra.nodes import Abstract, Kept
 from sirsc.notation.layout import GREEK, Layout, decimal_text, regime_family
 
-_NAME = re.compile(rf"(?P<head>(?:{'|'.join(GREEK)})(?![a-z]{{2}})|[A-Za-z](?![a-z]{{2}})|[^\W\d_]+)_?(?P<tail>.*)")
-_SPECIAL = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        '"': r"\textquotedbl{}",
-        "[": "{[}",
-        "]": "{]}",
-    },
-}
+_NAME = re.compile(rf"(?P<head>(?:{'|'.join(GREEK)}|[A-Za-z])(?![^\W\d_A-Z]{{2}})|[^\W\d_]+)_?(?P<tail>.*)")
+_ROWS = re.compile(r"\\begin\{\w+\}(?:\{l+\})?((?:(?!\\begin).)*?)\\end\{\w+\}")
+_SPECIAL = {character: f"\\{character}" for character in "&%$#_{}"}
+_SPECIAL |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
+_SPECIAL |= {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}"}
+_SPECIAL |= {'"': r"{\fontencoding{T1}\selectfont\textquotedbl}", "`": r"\textasciigrave{}"}
 
 
 def escaped(text: str) -> str:
     """Text that LaTeX prints as it is."""
-    return "".join(_SPECIAL.get(character, character) for character in re.sub(r"\s+", " ", text))
+    written = "".join(_SPECIAL.get(character, character) for character in re.sub(r"\s+", " ", text))
+    return re.sub(r"([-,'])(?=\1)", r"\1{}", written)  # or else a pair would print as one dash or quote
 
 
 def printed_width(latex: str) -> float:
     """Roughly how many letters wide a formula is, for breaking lines."""
+    latex = _ROWS.sub(lambda rows: max(rows[1].split(r"\\"), key=printed_width), latex)
     latex = re.sub(r"\\(?:left|right|Big|mathrm|text|mathcal|,)", "", latex)
     latex = re.sub(
         r"[_^]\{([^{}]*)\}", lambda script: "x" * (len(script[1]) // 2 + 1), re.sub(r"\\(?!frac)[A-Za-z]+", "x", latex)
@@ -45,6 +40,8 @@ def printed_width(latex: str) -> float:
 def _word(word: str) -> str:
     if word in GREEK:
         return f"\\{word}"
+    if not word.isascii():  # accents are not allowed in mathematics
+        return r"\_".join(rf"\text{{{part}}}" if part else "" for part in word.split("_"))
     return word if word.isdigit() or (len(word) == 1 and word.isalpha()) else rf"\mathrm{{{escaped(word)}}}"
 
 
@@ -133,6 +130,13 @@ class _Printer(LatexPrinter):
 
     def _print_log(self, expr: sp.log, exp: Any = None) -> str:
         return r"\ln" + self._bracketed(expr.args[0])
+
+    def _print_And(self, expr: sp.And) -> str:
+        parts = (self._bracketed(part) if isinstance(part, sp.Or) else self._print(part) for part in expr.args)
+        return r"\text{ and }".join(parts)
+
+    def _print_Or(self, expr: sp.Or) -> str:
+        return r"\text{ or }".join(map(self._print, expr.args))
 
     def _print_Mod(self, expr: sp.Expr, exp: Any = None) -> str:
         return r"\mathrm{mod}" + self._bracketed(*expr.args)

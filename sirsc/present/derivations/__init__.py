@@ -9,7 +9,7 @@ from sirsc.calculus.generator import generator
 from sirsc.errors import did_you_mean, error
 from sirsc.notation.text import to_text
 from sirsc.present.derivations import density, dynamics, functionals, geometry, step
-from sirsc.present.derivations.record import WHERE, Derivation, Equation, Line
+from sirsc.present.derivations.record import WHERE, Derivation, Equation, Line, note
 from sirsc.present.derivations.writer import Writer
 from sirsc.present.model_text import model_text
 from sirsc.system.program import Program
@@ -64,4 +64,6 @@ def derive(program: Program, what: str, expression: str | sp.Expr | None = None)
     used = [value for line in lines if isinstance(line, Equation) for _, value in line.values]
     if definitions := writer.definitions(used):
         lines += [WHERE, *definitions]
+    if written_out := ", ".join(writer.differing_by_regime()):
+        lines.append(note(f"Not kept, for differing by regime: {written_out}."))
     return Derivation(kind, tuple(lines), program.system.regimes, program.system.state_symbols, tuple(facts.items()))

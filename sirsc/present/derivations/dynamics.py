@@ -22,7 +22,8 @@ def equations(writer: Writer) -> list[Line]:
     if writer.system.stratonovich:
         lines.append(note("Converted from Stratonovich's form to Itô's."))
     lines += _differentials(writer, writer.system.drift)
-    return [*lines, *correlations(writer), *switching(writer), *jumps(writer), *_events(writer)]
+    lines += correlations(writer)
+    return [*lines, *switching(writer), *parameters_follow_regime(lines), *jumps(writer), *_events(writer)]
 
 
 def stratonovich(writer: Writer) -> list[Line]:

@@ -32,7 +32,7 @@ def generator_lines(writer: Writer, function: sp.Expr) -> list[Line]:
         lines += [heading] if heading else []
         left = rf"\mathcal{{L}}{name_to_latex(name)}"
         lines.append(writer.equation(f"L{name}", left, writer.tidy(value), f"L{name}{subscript}"))
-    return [*lines, *parameters_follow_regime(lines), *_caveats(writer, function)]
+    return [*lines, *parameters_follow_regime(lines[1:]), *_caveats(writer, function)]
 
 
 def ito_lines(writer: Writer, function: sp.Expr) -> list[Line]:
@@ -59,4 +59,4 @@ def ito_lines(writer: Writer, function: sp.Expr) -> list[Line]:
         lines.append(writer.sum(f"d{name}", "d" + name_to_latex(name), terms, results))
     if system.switches and function.has(ByRegime):
         notes.append(note("At a switch, ", (name, name_to_latex(name)), " takes its value in the new regime."))
-    return [*lines, *notes, *parameters_follow_regime(lines), *_caveats(writer, function)]
+    return [*lines, *notes, *parameters_follow_regime(lines[1:]), *_caveats(writer, function)]

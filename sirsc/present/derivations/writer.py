@@ -31,7 +31,8 @@ class Writer:
     def __init__(self, program: Program) -> None:
         self.program = program
         self.system: System = program.system
-        self.kept = _kept_lets(program)
+        self._meanings = _meanings_to_keep(program)
+        self.kept = [meaning for _, meaning in self._meanings if isinstance(meaning, Kept)]
         self.layout = Layout(self.system.state_symbols)
 
     def tidy(self, expr: Any) -> Any:
@@ -115,6 +116,10 @@ class Writer:
             head = rf"\left({self.latex(rest)}\right)" if rest.is_Add else self.latex(rest)
         return _enclosed(rf"{head}\Big[", self._pieces(Term(longest), True), rf"\Big]{suffix}")
 
+    def differing_by_regime(self) -> list[str]:
+        """Names that were to be kept, and cannot be."""
+        return sorted({name for name, meaning in self._meanings if meaning.has(ByRegime)})
+
     def definitions(self, used: Iterable[Any]) -> list[Equation]:
         """What was kept, and appears in these expressions or in each other."""
         found, waiting = {}, list(used)
@@ -136,11 +141,10 @@ class Writer:
         return list(found.values())
 
 
-def _kept_lets(program: Program) -> list[Kept]:
+def _meanings_to_keep(program: Program) -> list[tuple[str, Any]]:
     declarations = (program.names.declarations[name] for name in sorted(program.keep))
     members = ((item, m) for item in declarations if item.kind != "function" for m in program.names.members(item))
-    meanings = (program.evaluator.meaning(member, item.span) for item, member in members)
-    return [meaning for meaning in meanings if isinstance(meaning, Kept)]
+    return [(member.base, program.evaluator.meaning(member, item.span)) for item, member in members]
 
 
 def _enclosed(opening: str, pieces: list[str], closing: str) -> list[str]:

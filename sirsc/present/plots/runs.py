@@ -1,7 +1,7 @@
 """A run against time."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, SupportsFloat
 
 import matplotlib
 import numpy as np
@@ -29,12 +29,14 @@ def plot_run(
     *,
     paths: int = 3,
     log: bool = False,
+    limits: Mapping[str, SupportsFloat] | None = None,
     title: str | None = None,
 ) -> Figure:
     """A panel for each state and output: the median, the central 50% and 90% of paths, and the first `paths`.
 
     A run of fewer than ten paths is drawn path by path, and a single path has its regimes shaded.
     `noise_free` is a second run, drawn dashed. `log` makes the compartments' axes logarithmic.
+    `limits` are values that theory gives for some of the variables, each drawn as a dotted line.
     """
     known = time_series(run)
     names = known if variables is None else style.chosen_names(variables, known)
@@ -43,6 +45,7 @@ def plot_run(
         title = f"{title} (the first {style.MOST_PANELS} of {len(names)} variables)".strip()
         names = names[: style.MOST_PANELS]
     compared = [] if noise_free is None else time_series(noise_free)
+    levels = _levels(limits or {}, known)
     figure, axes = style.panels(len(names))
     legend: dict[str, Any] = {}
     for position, (name, panel) in enumerate(zip(names, axes, strict=True)):
@@ -56,6 +59,8 @@ def plot_run(
                 (legend["noise-free"],) = panel.plot(curve["time"], ensemble(curve).median, **NOISE_FREE)
         _scale(panel, variable, log)
         panel.set_ylim(panel.get_ylim())
+        if np.isfinite(level := levels.get(name, np.nan)):
+            legend["theory"] = _draw_level(panel, level)
         _shade_regimes(panel, run, legend)
     return style.finished(figure, title, legend if len(legend) > 1 else {})
 
@@ -66,6 +71,22 @@ def time_series(run: xr.Dataset) -> list[str]:
     if not names or 0 in run.sizes.values():
         raise error("E305", "expected the result of simulate, with values at some times")
     return names
+
+
+def _levels(limits: Mapping[str, SupportsFloat], known: list[str]) -> dict[str, float]:
+    try:
+        values = {name: float(value) for name, value in limits.items()}
+    except (AttributeError, TypeError, ValueError):
+        raise error("E305", f"expected limits such as {{'rate': -0.2}}, not {limits!r}") from None
+    return {style.chosen_names(name, known)[0]: value for name, value in values.items()}
+
+
+def _draw_level(panel: Axes, level: float) -> Line2D:
+    if panel.get_yscale() == "linear":
+        low, high = panel.get_ylim()
+        margin = (max(high, level) - min(low, level)) / 12
+        panel.set_ylim(min(low, level - margin), max(high, level + margin))
+    return panel.axhline(level, color=style.INK, linewidth=1.3, linestyle=(0, (1, 1.5)), zorder=6)
 
 
 def _count(variable: xr.DataArray) -> float:
