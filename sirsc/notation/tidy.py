@@ -157,6 +157,8 @@ class _Grouping:
             by_state = self.grouped(total, lambda symbols: bool(symbols & self.varying))
             by_parameter = self.grouped(total, lambda symbols: not symbols & self.varying)
             candidates += [by_state, by_parameter, self.over_denominators(total)]
+            if (shaping := self.varying | self.in_denominators()) != self.varying:
+                candidates.append(self.grouped(total, shaping.isdisjoint))
             if len(total.args) <= MOST_FACTORED_TERMS:
                 candidates.append(_nested(total))
             # What cancelled within one parameter's terms may group better by state.
@@ -165,6 +167,11 @@ class _Grouping:
         best = self.best(candidates)
         whole = self.factored(best)
         return self.shown(whole if length(self.shown(whole)) < length(self.shown(best)) - 0.5 else best)
+
+    def in_denominators(self) -> set[sp.Symbol]:
+        """The terms of a quotient rule join only if a, in 1/(1 + a*I), does not keep them apart."""
+        sums = (power.base for power in self.expr.atoms(sp.Pow) if power.exp.is_negative and power.base.is_Add)
+        return {name for total in sums if total.free_symbols & self.varying for name in total.free_symbols}
 
     def grouped(self, total: sp.Expr, is_key: Callable[[set[sp.Symbol]], bool]) -> sp.Expr:
         """Collect terms with the same key factors, factor what multiplies them, and merge equal cofactors."""

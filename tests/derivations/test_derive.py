@@ -85,3 +85,12 @@ def test_latex_compiles_and_fits_the_page(tmp_path):
     done = subprocess.run(["pdflatex", "-halt-on-error", "all.tex"], cwd=tmp_path, capture_output=True, timeout=60)
     assert done.returncode == 0, done.stdout[-1500:]
     assert b"Overfull" not in done.stdout
+
+
+def test_the_quotient_rule_is_put_together():
+    model = sirsc.parse("compartment I\nparameter sigma, a\nnoise W\ncalculus stratonovich\ndI = sigma*I/(1 + a*I) dW")
+    assert "dI = sigma^2*I/(2*(1 + a*I)^3) dt" in model.derive("equations").text
+
+
+def test_a_name_that_cannot_be_kept_is_pointed_out():
+    assert "Not kept, for differing by regime: m." in sirsc.load("bao2018_markov").derive("equations", keep="m").text

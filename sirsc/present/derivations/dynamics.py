@@ -51,13 +51,8 @@ def _commented(equation: Equation) -> Equation:
 def _differentials(writer: Writer, drift: Sequence[sp.Expr], product: str = "") -> list[Equation]:
     system = writer.system
     rows: list[list[tuple[str, Term]]] = [
-        [
-            (
-                f"drift({state.name})",
-                Term(writer.as_written(entry) if entry in system.noise_free else writer.tidy(entry), " dt", "dt"),
-            )
-        ]
-        for state, entry in zip(system.states, drift, strict=True)
+        [(f"drift({state.name})", Term(writer.drift(i, drift[i]), " dt", "dt"))]
+        for i, state in enumerate(system.states)
     ]
     for kind, drivers in (("diffusion", system.noises), ("jump", system.jumps)):
         for driver in drivers:

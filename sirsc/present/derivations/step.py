@@ -33,7 +33,8 @@ def milstein_lines(writer: Writer, facts: dict[str, Any]) -> list[Line]:
     for column, increment in parts:
         text, latex = _increment(writer, increment)
         for i, entry in column.items():
-            coefficient = writer.as_written(entry) if increment in plain else writer.tidy(entry)
+            shown = writer.as_written if increment in plain else writer.tidy
+            coefficient = writer.drift(i, entry) if increment == DT else shown(entry)
             if increment not in plain and not (doubled := writer.tidy(2 * entry)).as_coeff_Mul()[0].is_even:
                 rows[i].append((Term(doubled, f"{text}/2", f"{latex}/2"), increment / 2))
             else:

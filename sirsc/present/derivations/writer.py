@@ -46,6 +46,11 @@ class Writer:
             return folded
         return tidied if length(tidied := self.tidy(expr)) < 2 / 3 * length(folded) else folded
 
+    def drift(self, i: int, entry: sp.Expr) -> sp.Expr:
+        """State i's drift as its author wrote it, and tidily what a change of calculus or a compensator adds."""
+        written = self.system.noise_free[i]
+        return self.as_written(written) + self.tidy(entry - written)
+
     def _folded(self, expr: Any) -> Any:
         """Only where no other name could pass for a parameter's value in a regime, as S[1] could."""
         system = self.system
