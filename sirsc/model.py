@@ -16,8 +16,9 @@ from sirsc.system.program import Program
 from sirsc.system.settings import settings_from
 
 if TYPE_CHECKING:
-    from sirsc.analysis import Analysis, Quantity
+    from sirsc.analysis import Quantity
     from sirsc.claims import Verdict
+    from sirsc.present.analysis import Analysis
     from sirsc.present.derivations import Derivation
 
 PathLike = str | os.PathLike[str]
@@ -104,20 +105,22 @@ class Model:
         return exponent(self._keeping(keep).system)
 
     def analyze(self, verify: bool = False, keep: str | Iterable[str] = ()) -> "Analysis":
-        from sirsc.analysis import analyze
+        """Equilibria, R0, the disease-free law and the exponent. `verify` adds a simulated estimate to each value."""
+        from sirsc.present.analysis import analysis_of
 
-        return analyze(self._keeping(keep).system, verify=verify)
+        return analysis_of(self._keeping(keep), verify)
 
-    def check(self, *claims: str) -> "list[Verdict]":
-        """Decide the given claims, or else those of the file."""
+    def check(self, *claims: str, time_limit: float | None = None, at_values: bool = False) -> "list[Verdict]":
+        """Decide the given claims, or else those of the file. `time_limit` is in seconds, for each claim."""
         from sirsc.claims import check
 
-        return check(self._program, claims)
+        return check(self._program, claims, time_limit, at_values)
 
-    def export_sbml(self, path: PathLike) -> None:
+    def export_sbml(self, path: PathLike) -> list[str]:
+        """Write the noise-free model as SBML. Returns what SBML cannot carry."""
         from sirsc.sbml import export_sbml
 
-        export_sbml(self._program, path)
+        return export_sbml(self._program, path)
 
     def report(self, path: PathLike, **options: Any) -> None:
         """Write everything about the model to one .html or .tex file."""
@@ -165,7 +168,9 @@ def load(source: PathLike, infected: Iterable[str] = ()) -> Model:
     if path.suffix.lower() in (".xml", ".sbml"):
         from sirsc.sbml import import_sbml
 
-        return parse(import_sbml(path, tuple(infected)), f"{path.stem}.sirs")
+        return parse(import_sbml(path, infected), f"{path.name} (as imported)")
+    if infected:
+        raise error("E305", "only an SBML file is told what is infected", hint="a model file says: infected E, I")
     return _opened(Program.from_file(path))
 
 

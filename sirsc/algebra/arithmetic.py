@@ -1,7 +1,7 @@
 """Powers, branches and substitution, built so that SymPy neither runs without end nor leaves the language."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -58,6 +58,23 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     return base**exponent
 
 
+def plain_product(factors: Sequence[sp.Expr]) -> sp.Expr | None:
+    """The product of distinct symbols and at most one divisor, as SymPy would build it in five times as long.
+
+    A contact matrix gives one such term for each of its entries.
+    """
+    symbols = sorted((factor for factor in factors if type(factor) is sp.Symbol), key=lambda factor: factor.name)
+    others = [factor for factor in factors if type(factor) is not sp.Symbol]
+    if len(factors) < 2 or len(others) > 1 or len({factor.name for factor in symbols}) < len(symbols):
+        return None
+    for other in others:
+        if not (other.is_Pow and other.exp is sp.S.NegativeOne and other.base not in symbols):
+            return None
+        if not (other.base.is_Symbol or (other.base.is_Add and other.base.args[0].is_Symbol)):
+            return None
+    return sp.Mul._from_args((*symbols, *others), is_commutative=True)
+
+
 def exp(argument: sp.Expr) -> sp.Expr:
     check_size(argument)
     if not argument.has(sp.log):
@@ -102,7 +119,11 @@ def _without_branches(condition: Any) -> Any:
 
 
 def choice(condition: Any, then: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
-    return sp.Piecewise((then, _without_branches(condition)), (otherwise, True))
+    return cases([(then, condition)], otherwise)
+
+
+def cases(pieces: Sequence[tuple[sp.Expr, Any]], otherwise: sp.Expr) -> sp.Expr:
+    return sp.Piecewise(*((value, _without_branches(condition)) for value, condition in pieces), (otherwise, True))
 
 
 def build(function: Callable[..., Any], *arguments: Any) -> Any:

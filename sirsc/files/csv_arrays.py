@@ -201,8 +201,9 @@ class _Reader:
         side = [(row, left - 1) for row in self.rows] if left else []
         labels = [row.at(column) for row, column in side]
         turned = bool(down and across and side and across.is_listed_by(labels) and not down.holds(labels))
-        if turned and down:
-            down, across, shape, header = across, down, shape[::-1], self._header(down, left)
+        if turned and down and across:
+            header = self._header(down, left)
+            down, across, shape = across, down, shape[::-1]
         found = (len(self.rows), self.width - left)
         if found != shape:
             raise self._wrong_shape(*([max(found)] if len(self.axes) == 1 and min(found) == 1 else found))

@@ -40,7 +40,7 @@ def readings(cell: str) -> dict[str, str]:
 
 
 def is_number(cell: str) -> bool:
-    return bool(readings(cell))
+    return (len(cell) <= _LONGEST and _PLAIN.fullmatch(cell) is not None) or bool(readings(cell))
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:

@@ -1,5 +1,7 @@
 """Parse a file one statement at a time, so that a mistake in one does not hide the next."""
 
+import io
+import sys
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -7,11 +9,13 @@ from typing import Any
 import lark
 
 from sirsc.errors import Collector, InputError, Source, Span, did_you_mean, error, limits
+from sirsc.files.cache import remembered
 from sirsc.files.resources import GRAMMAR
 from sirsc.syntax import tokens, tree
 from sirsc.syntax.builder import Builder
 from sirsc.syntax.tokens import NAME, NUMBER, STRING, Token
 
+_OPTIONS: dict[str, Any] = {"parser": "lalr", "lexer": "basic", "start": "statement", "propagate_positions": True}
 _SHAPES = {
     "time": "time 0 to 100 step 0.01",
     "switch": "switch wet -> dry : rate",
@@ -33,7 +37,16 @@ _SHAPES = {
 def _grammar() -> tuple[lark.Lark, dict[str, str]]:
     """The parser, and the name that Lark gave to each symbol and keyword."""
     text = (GRAMMAR / "sirs.lark").read_text(encoding="utf-8")
-    parser = lark.Lark(text, parser="lalr", lexer="basic", start="statement", propagate_positions=True)
+
+    def tables() -> bytes:
+        stream = io.BytesIO()
+        lark.Lark(text, **_OPTIONS).save(stream)
+        return stream.getvalue()
+
+    # Building the tables takes ten times as long as reading them, and longer than the rest of a small model.
+    parser = lark.Lark.load(
+        io.BytesIO(remembered("grammar", f"{text}{_OPTIONS}{lark.__version__}{sys.version}", tables))
+    )
     terminals = {terminal.pattern.value: terminal.name for terminal in parser.terminals}
     return parser, terminals | {kind: kind for kind in (NAME, NUMBER, STRING)}
 

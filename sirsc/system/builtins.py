@@ -54,6 +54,8 @@ def arithmetic_at(span: Span) -> Iterator[None]:
 def defined(value: sp.Expr, span: Span) -> sp.Expr:
     """Refuse a constant such as 1/0 or sqrt(-1), which SymPy would carry along as a complex number."""
     for part in (value, *value.args):
+        if part.is_Symbol or (part.is_Mul and part.args[0].is_Symbol):
+            continue
         if part.is_Rational:
             limits.enforce(arithmetic.digits(part), limits.NUMBER_DIGITS, _DIGITS, span)
         elif _is_undefined(part):
@@ -86,6 +88,8 @@ def total(terms: list[sp.Expr], span: Span) -> sp.Expr:
 
 
 def product(factors: list[sp.Expr], span: Span) -> sp.Expr:
+    if (plain := arithmetic.plain_product(factors)) is not None:
+        return plain
     coefficients = (factor.args[0] if factor.is_Mul else factor for factor in factors)
     size = sum(arithmetic.digits(coefficient) for coefficient in coefficients if coefficient.is_Rational)
     limits.enforce(size / 10, limits.NUMBER_DIGITS, _DIGITS, span)
@@ -102,9 +106,3 @@ def apply(name: str, arguments: list[sp.Expr], span: Span) -> sp.Expr:
         limits.enforce(given, limits.EXTREMUM_ARGUMENTS, f"the number of arguments of '{name}'", span)
     with arithmetic_at(span):
         return defined(arithmetic.build(function, *arguments), span)
-
-
-def check_substitution(expr: sp.Expr, values: dict[sp.Symbol, sp.Expr], span: Span) -> None:
-    """Refuse values that would make a number past the limits."""
-    with arithmetic_at(span):
-        arithmetic.substitute(expr, values)

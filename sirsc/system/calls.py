@@ -53,14 +53,21 @@ def _not_a_function(evaluator: "Evaluator", node: tree.Call, is_value: bool) -> 
 
 
 def _if(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> sp.Expr:
-    if len(node.arguments) != 3:
+    """if(c1, a, c2, b, otherwise) takes the value after the first condition that holds."""
+    if len(node.arguments) < 3 or len(node.arguments) % 2 == 0:
         raise error("E206", "'if' takes a condition and two values", node.span, "write if(condition, a, b)")
-    condition, (_, then, otherwise) = evaluator.condition(node.arguments[0], scope), node.arguments
-    if condition in (sp.true, sp.false):  # as in if(i == j, 0, 1/(i - j)), the other value may not exist
-        return evaluator.value(then if condition else otherwise, scope)
-    values = evaluator.value(then, scope), evaluator.value(otherwise, scope)
+    limits.enforce(len(node.arguments) // 2, limits.CONDITIONS, "the number of cases", node.span)
+    pieces, otherwise = [], node.arguments[-1]
+    for test, then in zip(node.arguments[::2], node.arguments[1::2], strict=False):
+        condition = evaluator.condition(test, scope)
+        if condition == sp.true:  # as in if(i == j, 0, 1/(i - j)), the other value may not exist
+            otherwise = then
+            break
+        if condition != sp.false:
+            pieces.append((evaluator.value(then, scope), condition))
+    last = evaluator.value(otherwise, scope)
     with builtins.arithmetic_at(node.span):
-        return arithmetic.choice(condition, *values)
+        return arithmetic.cases(pieces, last)
 
 
 def _diff(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> sp.Expr:

@@ -96,7 +96,7 @@ class Evaluator(Subscripts):
         for operator, operand in zip(node.operators, node.operands, strict=True):
             factor = self.value(operand, scope)
             if operator == "/":
-                if factor == 0:
+                if factor.is_Number and factor.is_zero:
                     raise error("E208", "division by zero", operand.span)
                 self.denominator(factor, operand.span)
             factors.append(sp.Pow(factor, sp.S.NegativeOne) if operator == "/" else factor)

@@ -1,6 +1,8 @@
 """A parsed file together with the choices made on it: a scenario, settings, and names to keep."""
 
-from collections.abc import Iterable, Mapping
+import gc
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path, PurePath
@@ -18,6 +20,18 @@ from sirsc.system.evaluator import Evaluator
 from sirsc.system.lowering import lower
 from sirsc.system.names import Names
 from sirsc.system.records import System
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """A large model makes many objects and no garbage, and Python would search them all again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +89,8 @@ class Program:
     @cached_property
     def system(self) -> System:
         times = self._in_scenario(tree.Time)
-        return lower(self.evaluator, PurePath(self.source.name).stem, times[-1] if times else None)
+        with _without_collection():
+            return lower(self.evaluator, PurePath(self.source.name).stem, times[-1] if times else None)
 
     def expression(self, text: str) -> sp.Expr:
         return self.evaluator.value(parse_expression(text))

@@ -49,6 +49,7 @@ class State(Named):
     is_compartment: bool
     initial: sp.Expr | None
     equation: Span | None = None
+    linked: sp.Expr | None = None  # the initial value as written, where it uses those of other states
 
 
 @dataclass(frozen=True)
