@@ -4,7 +4,7 @@ At the values in use, each giving a Quantity:
     r0(system, regime=None), exponent(system), dfe(system, state_symbol), mean_of(system, expr),
     occupancy(system, regime, chain=None)      regime is a position; chain is None, "upper" or "lower"
     analyze(system, verify=False) -> Analysis
-    endemic_states(system) -> (tuple of Equilibrium, whether the list is known to be complete)
+    endemic_states(system, regime=None) -> Endemic
     with_values(system, {symbol: number}) -> System
 
 For all values within the parameters' ranges, each giving a list of Case. Their conditions exclude one another and
@@ -17,11 +17,14 @@ For studies:
     on_grid(system, of, grid) -> array, stationary_density(system, state_symbol) -> function or None
 
 A model with no `infected` raises E601. `budget.within(seconds, work)` is the time limit on symbolic work.
-`sirsc.present.analysis.sections(analysis)` gives the derivation as steps, for text and LaTeX.
 """
 
 from sirsc.analysis.balance import EndemicEquations, endemic_equations
 from sirsc.analysis.budget import OutOfTime, within
+from sirsc.analysis.density import stationary_density
+from sirsc.analysis.driver import analyze
+from sirsc.analysis.equilibria import endemic_states
+from sirsc.analysis.grid import on_grid
 from sirsc.analysis.quantities import (
     dfe,
     dfe_cases,
@@ -45,9 +48,11 @@ __all__ = [
     "Equilibrium",
     "OutOfTime",
     "Quantity",
+    "analyze",
     "dfe",
     "dfe_cases",
     "endemic_equations",
+    "endemic_states",
     "exponent",
     "exponent_cases",
     "mean",
@@ -55,8 +60,10 @@ __all__ = [
     "mean_of",
     "occupancy",
     "occupancy_cases",
+    "on_grid",
     "r0",
     "r0_cases",
+    "stationary_density",
     "with_values",
     "within",
 ]

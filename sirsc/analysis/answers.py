@@ -1,22 +1,27 @@
 """A question answered at the values in use, by the best method that applies, or for all values as cases."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from math import isnan
+from math import isnan, nan
+from typing import TypeVar
 
 import sympy as sp
 
 from sirsc.analysis.branches import Branch, NoDiseaseFreeState, NoFormula, Undefined, explore, follow
 from sirsc.analysis.budget import OutOfTime, within
 from sirsc.analysis.growth import Derived
+from sirsc.analysis.law import DiseaseFreeLaw
 from sirsc.analysis.numbers import MissingValue, number, require_values
-from sirsc.analysis.polish import polished, stated_conditions
+from sirsc.analysis.polish import polished, shortest
 from sirsc.analysis.quantity import Case, Quantity, mean
 from sirsc.analysis.questions import Question
 from sirsc.analysis.signs import unknown_start
 from sirsc.analysis.variants import valued, with_values
 from sirsc.system.records import System
+
+Result = TypeVar("Result")
 
 SYMBOLIC_SECONDS = 4.0
 NUMERICAL_SECONDS = 120.0
@@ -31,12 +36,22 @@ def is_large(system: System) -> bool:
     return len(system.infected) > MOST_INFECTED or len(system.states) > MOST_STATES
 
 
-def derive(question: Question, system: System) -> tuple[Branch, Derived | NoFormula]:
+def attempt(system: System, derivation: Callable[[Branch], Result]) -> tuple[Branch, Result | NoFormula]:
+    """A derivation at the values in use, within the time allowed."""
     branch = follow(system)
     try:
-        return branch, within(SYMBOLIC_SECONDS, lambda: branch.run(question.derivation))
+        return branch, within(SYMBOLIC_SECONDS, lambda: branch.run(derivation))
     except OutOfTime:
         return branch, NoFormula(_OUT_OF_TIME)
+
+
+def stated(branch: Branch, expr: sp.Expr, law: DiseaseFreeLaw | None = None) -> Quantity:
+    """A step of a derivation, with its value if it has one."""
+    try:
+        found = evaluated(branch, Derived(expr, law))
+    except NoFormula as failure:
+        found = Quantity(reason=str(failure))
+    return replace(found, expr=shortest(expr), how="", regimes=branch.system.regimes)
 
 
 def evaluated(branch: Branch, derived: Derived) -> Quantity:
@@ -45,7 +60,7 @@ def evaluated(branch: Branch, derived: Derived) -> Quantity:
     law, found = derived.law, Quantity(derived.expr)
     try:
         if law is None:
-            value, error = number(branch.system, derived.expr), 0.0
+            value, error = number(branch.system, branch.system.concrete(derived.expr)), 0.0
         else:
             value, error = within(NUMERICAL_SECONDS, partial(law.value, derived.expr))
         found = (
@@ -64,17 +79,19 @@ def evaluated(branch: Branch, derived: Derived) -> Quantity:
 def _formula(question: Question, branch: Branch, expr: sp.Expr, checked: bool = True) -> Quantity:
     """The formula as it is shown, with kept names left unexpanded."""
     if question.system_as_kept is not question.system:
-        _, kept = derive(question, replace(question.system_as_kept, parameters=branch.system.parameters))
+        _, kept = attempt(replace(question.system_as_kept, parameters=branch.system.parameters), question.derivation)
         expr = kept.expr if isinstance(kept, Derived) and kept.expr is not None else expr
-    expr, used = polished(branch, expr, checked)
-    return Quantity(expr, conditions=stated_conditions(branch, used))
+    expr, conditions = polished(branch, expr, checked)
+    return Quantity(expr, conditions=conditions)
 
 
 def _provided(question: Question, failure: NoDiseaseFreeState) -> Quantity:
     """No number, but the formula that holds once the inflow of infection is stopped."""
     found = Quantity()
     if failure.unless:
-        branch, derived = derive(question, with_values(question.system, dict.fromkeys(failure.unless, sp.S.Zero)))
+        branch, derived = attempt(
+            with_values(question.system, dict.fromkeys(failure.unless, sp.S.Zero)), question.derivation
+        )
         if isinstance(derived, Derived) and derived.expr is not None:
             found = _formula(question, branch, derived.expr, checked=False)
     return replace(found, reason=f"{NO_DISEASE_FREE_STATE}: {failure}")
@@ -84,7 +101,7 @@ def _numerical(question: Question, why: str) -> Quantity:
     system = question.system
     require_values(system)
     if not is_large(system):
-        branch, derived = derive(question, valued(system))
+        branch, derived = attempt(valued(system), question.derivation)
         if isinstance(derived, Undefined):
             raise derived
         if isinstance(derived, Derived) and derived.expr is not None:
@@ -105,11 +122,19 @@ def _numerical(question: Question, why: str) -> Quantity:
     raise last if question.methods else NoFormula(why)
 
 
+def numerical_value(question: Question) -> float:
+    """NaN where there is none."""
+    try:
+        return float(_numerical(question, ""))
+    except NoFormula:
+        return nan
+
+
 def _best(question: Question) -> Quantity:
     system, shown, why = question.system, Quantity(), "the model is large"
     try:
         if not is_large(system) or len(system.values) < len(system.parameters):
-            branch, derived = derive(question, system)
+            branch, derived = attempt(system, question.derivation)
             if isinstance(derived, Undefined):
                 raise derived
             why = str(derived) if isinstance(derived, NoFormula) else "there is no closed form"

@@ -153,16 +153,18 @@ def _settled(possible: Signs, wanted: Signs) -> bool | None:
     return True if possible <= wanted else None if possible & wanted else False
 
 
+def sign_of(value: sp.Expr) -> int | None:
+    """None for what is not a real number."""
+    if not value.is_Rational and value.is_number:
+        value = value.evalf(40)
+        if value.is_Float and value._prec <= 1:  # with no digit left, all has cancelled
+            return 0
+    return int(sp.sign(value)) if value.is_Number and value is not sp.nan else None
+
+
 def follow(system: System) -> Branch:
     """The branch that the values in use lie on."""
-
-    def oracle(expr: sp.Expr, wanted: Signs) -> bool:
-        value = expr.xreplace(system.values)
-        if not value.is_Rational:
-            value = value.evalf(40, chop=1e-35) if value.is_number else value
-        return int(sp.sign(value)) in wanted if value.is_Number and value is not sp.nan else True
-
-    return Branch(system, oracle)
+    return Branch(system, lambda expr, wanted: sign_of(expr.xreplace(system.values)) in (None, *wanted))
 
 
 def explore(

@@ -178,3 +178,11 @@ def formulas(
                 solutions = []
                 break
         yield from ({x: value.xreplace(meanings) for x, value in solution.items()} for solution in solutions)
+
+
+def substituted(solution: dict[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+    """One of `formulas`, in the parameters alone."""
+    found: dict[sp.Symbol, sp.Expr] = {}
+    for x, expr in solution.items():
+        found[x] = expr.xreplace(found)
+    return found

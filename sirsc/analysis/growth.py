@@ -46,10 +46,12 @@ def _scalar(matrix: sp.Matrix) -> sp.Expr:
     return matrix[0, 0]
 
 
-def blocks_of(law: DiseaseFreeLaw, linear: Linear) -> Iterator[Block]:
+def blocks_of(law: DiseaseFreeLaw, linear: Linear, among: set[int] | None = None) -> Iterator[Block]:
     branch, boundary = law.branch, law.boundary
     parts = [linear.drift, linear.new, *linear.noises, *linear.jumps, *linear.pulses]
     for outer in matrices.matrix_blocks(*parts):
+        if among is not None and not among >= set(outer):
+            continue
         settled = [part.extract(outer, outer).applyfunc(boundary.reduce) for part in parts]
         for inner in matrices.matrix_blocks(*settled):
             drift, new, *rest = (part.extract(inner, inner) for part in settled)
@@ -60,7 +62,7 @@ def blocks_of(law: DiseaseFreeLaw, linear: Linear) -> Iterator[Block]:
             yield Block([outer[i] for i in inner], drift, new, common, tuple(rest[len(slopes) :]))
 
 
-def _averaged(law: DiseaseFreeLaw, block: Block) -> tuple[sp.Matrix, sp.Matrix]:
+def averaged(law: DiseaseFreeLaw, block: Block) -> tuple[sp.Matrix, sp.Matrix]:
     """Constant matrices with the growth of the block: its whole rate, and its new infections."""
     common = block.common
     for event, pulse in zip(law.system.events, block.pulses, strict=True):
@@ -78,20 +80,31 @@ def _averaged(law: DiseaseFreeLaw, block: Block) -> tuple[sp.Matrix, sp.Matrix]:
     return block.drift + shift * sp.eye(block.drift.rows), block.new
 
 
-def exponent_formula(branch: Branch) -> Derived:
+def block_matrices(branch: Branch) -> list[tuple[sp.Matrix, sp.Matrix]]:
+    """For numerical linear algebra, where the eigenvalues have no formula."""
+    linear, law = linearise(branch), DiseaseFreeLaw(branch)
+    found = [averaged(law, block) for block in blocks_of(law, linear)]
+    if any(rate.has(mean) or law.boundary.drivers(*new) for rate, new in found):
+        raise NoFormula("the rates vary")
+    return found
+
+
+def exponent_formula(branch: Branch, needs_sign: bool = False) -> Derived:
     linear = linearise(branch)
     law = DiseaseFreeLaw(branch)
     found, signs, sizes = [], [], []
     for block in blocks_of(law, linear):
-        rate, new = _averaged(law, block)
+        rate, new = averaged(law, block)
         sizes.append(rate.rows)
         if not all(map(branch.nonnegative, matrices.off_diagonal(rate))):
             raise NoFormula("one infected compartment depletes another")
         if rate.rows <= 2:
             found.append(matrices.leading_eigenvalue(rate))
             signs.append(found[-1])
-        else:
+        elif needs_sign:
             signs.append(_threshold(branch, rate, new))
+        else:
+            raise NoFormula("there is no closed form")
     expr = matrices.largest(found) if len(found) == len(signs) else None
     return Derived(expr, law, "the leading eigenvalue" * (max(sizes) > 1), matrices.largest(signs))
 
@@ -137,7 +150,7 @@ def _never_removed(branch: Branch, new: sp.Matrix, transitions: sp.Matrix) -> sp
 
 def _scalar_ratio(law: DiseaseFreeLaw, block: Block) -> sp.Expr:
     branch, new = law.branch, law.mean(block.new[0, 0])
-    removal = -_averaged(law, replace(block, drift=block.drift - block.new))[0][0, 0]
+    removal = -averaged(law, replace(block, drift=block.drift - block.new))[0][0, 0]
     if new.is_infinite and removal.is_infinite:
         raise Undefined("new infections and losses both have infinite means")
     if removal == sp.oo:
@@ -165,7 +178,7 @@ def reproduction_formula(branch: Branch) -> Derived:
         if block.drift.rows == 1:
             found.append(_scalar_ratio(law, block))
             continue
-        rate, new = _averaged(law, block)
+        rate, new = averaged(law, block)
         if rate.rows == 1:
             raise NoFormula("the noise has an infinite mean")
         if not _is_proper_split(branch, new, new - rate):

@@ -22,7 +22,8 @@ class Setting:
     """`system` has its `incidence` filled in, starts free of infection, and depends on time only periodically.
 
     `split` says where the incidence came from. `seeds` are the initial numbers of the infected. The `flows` are kept
-    apart, as few methods need them.
+    apart, as few methods need them. `given` is the system as it came, but for what counts as infected.
+    `is_frozen` says that rates which later change are held at their initial values.
     """
 
     system: System
@@ -30,6 +31,8 @@ class Setting:
     seeds: tuple[sp.Expr | None, ...]
     flows: tuple[Flow, ...]
     notes: tuple[str, ...]
+    given: System
+    is_frozen: bool
 
 
 @lru_cache(maxsize=8)
@@ -37,7 +40,8 @@ def prepared(system: System) -> Setting:
     if not system.infected:
         hint = "name the compartments that are empty without disease, as in: infected E, I (for SBML, --infected E,I)"
         raise error("E601", "the model does not say which compartments are infected", hint=hint)
-    system, notes = steady(system)
+    given, (system, notes) = system, steady(system)
+    is_frozen = bool(notes)
     if carriers := _carriers(system):
         names = ", ".join(system.states[i].name for i in carriers)
         notes += (f"{names} can turn into an infected compartment without contact, and so counts as infected",)
@@ -46,7 +50,8 @@ def prepared(system: System) -> Setting:
     seeds = tuple(system.states[i].initial for i in system.infected)
     system = replace(system, incidence=incidence)
     states = tuple(replace(state, initial=start) for state, start in zip(system.states, _returned(system), strict=True))
-    return Setting(replace(system, states=states, flows=()), split, seeds, system.flows, notes)
+    given = replace(given, infected=system.infected)
+    return Setting(replace(system, states=states, flows=()), split, seeds, system.flows, notes, given, is_frozen)
 
 
 def _carriers(system: System) -> list[int]:

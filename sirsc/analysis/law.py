@@ -1,6 +1,7 @@
 """Means under the disease-free stationary law: formulas where there are any, and quadrature for the rest."""
 
 from collections import defaultdict
+from copy import copy
 from functools import cached_property, partial
 from itertools import combinations, product
 from typing import Any
@@ -18,8 +19,11 @@ from sirsc.analysis.jump_growth import size_symbol
 from sirsc.analysis.matrices import blocks
 from sirsc.analysis.moments import Moments
 from sirsc.analysis.numbers import evaluate, floats, number
+from sirsc.analysis.pulses import pulsed_mean
 from sirsc.analysis.quantity import mean
-from sirsc.analysis.variants import nodes_of, symbols_in
+from sirsc.analysis.variants import nodes_of, symbols_in, with_values
+
+Part = tuple[sp.Expr, int | None, sp.Expr, list[sp.Expr]]
 
 _SPACINGS = (0.25, 0.11)
 
@@ -62,22 +66,26 @@ class DiseaseFreeLaw:
                 links[y].append(x)
         return [(group, set().union(*(reach[x] for x in group))) for group in blocks(links)]
 
+    def parts(self, expr: sp.Expr) -> tuple[sp.Expr, list[Part]]:
+        """The terms that are constant, and each other term's function, regime, coefficient and factors of its mean."""
+        steady, varying = self._separated(self.boundary.reduce(expr))
+        return steady, [
+            (part, regime, coefficient, self._mean_of_part(part, regime))
+            for regime in (self.boundary.regimes if varying.has(ByRegime) else [None])
+            for part, coefficient in (self._collected(in_regime(varying, regime or 0)) if varying != 0 else {}).items()
+        ]
+
+    def _separated(self, expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        varying = [term for term in sp.Add.make_args(expr) if self._drivers(term)]
+        return sp.Add(*(term for term in sp.Add.make_args(expr) if term not in varying)), sp.Add(*varying)
+
     def mean(self, expr: sp.Expr) -> sp.Expr:
         """A formula, which may be infinite or hold `mean(...)`."""
-        expr = self.boundary.reduce(expr)
-        if not self._drivers(expr):
-            return expr
-        steady, varying = sp.S.Zero, sp.S.Zero
-        for term in sp.Add.make_args(expr):
-            steady, varying = (steady, varying + term) if self._drivers(term) else (steady + term, varying)
-        found = []
-        for regime in self.boundary.regimes if varying.has(ByRegime) else [None]:
-            for part, coefficient in self._collected(in_regime(varying, regime or 0)).items():
-                found.append((part, regime, coefficient, self._mean_of_part(part, regime)))
+        steady, found = self.parts(expr)
         values = [factor for *_, factors in found for factor in factors]
         is_open = any(value.has(mean) for value in values)
         if sp.nan in values or (is_open and sp.oo in values):
-            return steady + mean(varying)
+            return steady + mean(self._separated(self.boundary.reduce(expr))[1])
         infinite = self._infinite_sum([entry for entry in found if sp.oo in entry[3]])
         finite = (coefficient * sp.Mul(*factors) for *_, coefficient, factors in found if sp.oo not in factors)
         return infinite or steady + sp.Add(*finite)
@@ -95,7 +103,7 @@ class DiseaseFreeLaw:
             found[part] += coefficient
         return {part: coefficient for part, coefficient in found.items() if coefficient != 0}
 
-    def _infinite_sum(self, entries: list[tuple[sp.Expr, int | None, sp.Expr, list[sp.Expr]]]) -> sp.Expr:
+    def _infinite_sum(self, entries: list[Part]) -> sp.Expr:
         """The sum of terms with infinite means, in which a higher power of one state outweighs a lower. 0 if none."""
         signs, leaders = set(), set()
         for part, regime, coefficient, factors in sorted(entries, key=lambda entry: -_degree(entry[0])):
@@ -126,6 +134,10 @@ class DiseaseFreeLaw:
         if reach == {TIME}:
             self.methods["the mean over one period"] = None
             return self._periodic_mean(function)
+        if len(reach) == 2 and TIME in reach and function in self.boundary.start:
+            if (value := pulsed_mean(self.boundary, function)) is not None:
+                self.methods["the mean over one period"] = None
+                return value
         if TIME in reach or reach & self._sizes.keys() or (REGIME in reach and not self._is_chain_markov):
             return None
         if not states:
@@ -169,6 +181,21 @@ class DiseaseFreeLaw:
         return None if value.has(sp.I) else value
 
     # Numbers
+
+    def parameters_of(self, expr: sp.Expr) -> set[sp.Symbol]:
+        """Every symbol that the mean of an expression may depend on."""
+        boundary = self.boundary
+        reach = boundary.upstream(boundary.drivers(expr))
+        moves = [*boundary.rates, *(move for x in reach for move in boundary.moves(x))]
+        sizes = (argument for size in self._sizes.values() for argument in size.arguments)
+        starts = (boundary.start[x] for x in reach & boundary.start.keys())
+        return symbols_in(expr, *map(boundary.reduce, moves), *sizes, *starts)
+
+    def at(self, values: dict[sp.Symbol, sp.Expr]) -> "DiseaseFreeLaw":
+        """The law at other values, which must meet the conditions of its branch."""
+        other = copy(self)
+        other.system, other._densities = with_values(self.system, values), {}
+        return other
 
     def value(self, formula: sp.Expr) -> tuple[float, float]:
         """The value of a formula and a bound on its error, with each `mean` taken by quadrature."""

@@ -112,11 +112,23 @@ def leading_eigenvalue(matrix: sp.Matrix) -> sp.Expr:
     return (a + d + sp.sqrt((a - d) ** 2 + 4 * sp.factor(b * c))) / 2
 
 
+def _may_have_formula(matrix: sp.Matrix) -> bool:
+    """A quick look, at arbitrary values, at which coefficients of the characteristic polynomial vanish."""
+    (converted,), _ = over_field(matrix)
+    plain = converted.to_Matrix()
+    names = sorted(plain.free_symbols, key=sp.default_sort_key)
+    values = {name: sp.Rational(sp.prime(place + 30), 251 + place**2) for place, name in enumerate(names)}
+    powers = [power for power, value in enumerate(characteristic(plain.xreplace(values))) if power and value != 0]
+    return len(powers) < 2 or powers == [1, 2]
+
+
 def spectral_radius(matrix: sp.Matrix) -> sp.Expr:
     """The spectral radius of a matrix that has no negative entry."""
     found = []
     for block in matrix_blocks(matrix):
         part = matrix.extract(block, block)
+        if len(block) > 2 and not _may_have_formula(part):
+            raise NoFormula("there is no closed form")
         rest = [-part[0, 0]] if len(block) == 1 else list(map(sp.factor, characteristic(part)[1:]))
         powers = [power for power, value in enumerate(rest, 1) if value != 0]
         if powers == [1]:

@@ -48,7 +48,7 @@ def r0_cases(system: System, regime: int | None = None, seconds: float = CASE_SE
 
 
 def exponent_cases(system: System, seconds: float = CASE_SECONDS) -> list[Case]:
-    return cases(questions.exponent(system), seconds)
+    return cases(questions.exponent(system, needs_sign=True), seconds)
 
 
 def dfe_cases(system: System, state: sp.Symbol, seconds: float = CASE_SECONDS) -> list[Case]:

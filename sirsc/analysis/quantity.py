@@ -1,10 +1,12 @@
 """What an analysis hands on: a quantity at the values in use, and its cases for all values."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import sympy as sp
 
+from sirsc.notation.latex import escaped, to_latex
 from sirsc.notation.text import to_text
 
 Method = Literal["exact", "quadrature", "monte-carlo"]
@@ -88,3 +90,14 @@ class Quantity:
 
     def __repr__(self) -> str:
         return f"<sirsc.Quantity {self}>"
+
+    def _repr_latex_(self) -> str:
+        formula = "" if self.expr is None else to_latex(self.expr, self.regimes)
+        parts = dict.fromkeys(filter(None, (formula, number_to_latex(self.number()))))
+        words = f", provided {'; '.join(self.conditions)}" * bool(self.conditions) if parts else f"none: {self.reason}"
+        return "$" + " = ".join(parts) + (rf"\text{{{escaped(words)}}}" if words else "") + "$"
+
+
+def number_to_latex(text: str) -> str:
+    text = re.sub(r"e([+-]\d+)", lambda power: rf" \times 10^{{{int(power[1])}}}", text)
+    return text.replace("+/-", r"\pm").replace("inf", r"\infty")

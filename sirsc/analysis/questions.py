@@ -50,8 +50,9 @@ def _variant(system: System, is_noise_free: bool, regime: int | None) -> System:
     return held_in(without_noise(system) if is_noise_free else system, regime)
 
 
-def exponent(system: System) -> Question:
-    return Question(system, growth.exponent_formula, (spectrum.exponent, floquet.exponent, lyapunov.exponent))
+def exponent(system: System, needs_sign: bool = False) -> Question:
+    derivation = partial(growth.exponent_formula, needs_sign=needs_sign)
+    return Question(system, derivation, (spectrum.exponent, floquet.exponent, lyapunov.exponent))
 
 
 def reproduction(system: System, regime: int | None = None, is_noise_free: bool = True) -> Question:

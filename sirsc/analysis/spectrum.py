@@ -65,7 +65,7 @@ def _relaxed(edge: Boundary, wanted: Sequence[sp.Symbol]) -> dict[sp.Symbol, flo
 
 
 @lru_cache(maxsize=8)
-def _edge(system: System) -> Boundary:
+def edge(system: System) -> Boundary:
     def derivation(branch: Branch) -> System:
         require_invariance(branch)
         return boundary(branch)
@@ -75,21 +75,23 @@ def _edge(system: System) -> Boundary:
 
 def resting_values(system: System, wanted: Sequence[sp.Symbol]) -> dict[sp.Symbol, float]:
     """Where the given uninfected states come to rest. Raises NoFormula if one keeps moving."""
-    edge, found, hard = _edge(system), {}, {}
+    process, found, hard = edge(system), {}, {}
     for state in wanted:
         try:
-            value = edge.reduce(state)
+            value = process.reduce(state)
         except Undefined:
             raise
         except NoFormula:
-            hard[state] = edge.without_totals(state)
+            hard[state] = process.without_totals(state)
             continue
-        if edge.drivers(value):
+        if process.drivers(value):
             raise NoFormula("the disease-free state is not a point")
         found[state] = number(system, value)
     if hard:
         try:
-            rest = within(_RELAXATION_SECONDS, lambda: _relaxed(edge, sorted(edge.drivers(*hard.values()), key=str)))
+            rest = within(
+                _RELAXATION_SECONDS, lambda: _relaxed(process, sorted(process.drivers(*hard.values()), key=str))
+            )
         except OutOfTime:
             raise NoFormula("the disease-free flow does not come to rest") from None
         found |= {state: float(evaluate(value, rest)) for state, value in hard.items()}

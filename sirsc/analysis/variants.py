@@ -79,13 +79,15 @@ def symbols_in(*exprs: Any) -> set[sp.Symbol]:
     return {node for node in nodes_of(*exprs) if node.is_Symbol}
 
 
+def exact(value: Any) -> sp.Expr:
+    """A float is read as the decimal that it prints as."""
+    return value if isinstance(value, sp.Basic) else sp.Rational(repr(float(value)))
+
+
 def with_values(system: System, values: Mapping[sp.Symbol, Any]) -> System:
-    """The system at other parameter values. A float is read as the decimal that it prints as."""
-    exact = {
-        symbol: value if isinstance(value, sp.Basic) else sp.Rational(repr(float(value)))
-        for symbol, value in values.items()
-    }
-    return replace(system, parameters=tuple(replace(p, value=exact.get(p.symbol, p.value)) for p in system.parameters))
+    """The system at other parameter values."""
+    parameters = (replace(p, value=exact(values[p.symbol])) if p.symbol in values else p for p in system.parameters)
+    return replace(system, parameters=tuple(parameters))
 
 
 def has_kept(system: System) -> bool:
@@ -107,6 +109,14 @@ def valued(system: System) -> System:
 
 def is_noisy(system: System) -> bool:
     return any(noise.column for noise in system.noises) or any(jump.column for jump in system.jumps)
+
+
+def is_noisy_at_values(system: System) -> bool:
+    shocks = [shock for noise in system.noises for shock in noise.column.values()]
+    for jump in system.jumps:
+        size = sp.Add(*(argument**2 for argument in jump.size.arguments))
+        shocks += [jump.rate * size * shock for shock in jump.column.values()]
+    return any(system.at_values(shock) != 0 for shock in shocks)
 
 
 def without_noise(system: System) -> System:

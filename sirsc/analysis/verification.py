@@ -1,0 +1,2 @@
+def verified(found, system):
+    return found
