@@ -5,6 +5,7 @@ I_jk, the Itô integral of W_j dW_k over the step, is (dW_j dW_k - rho_jk dt)/2 
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -25,15 +26,15 @@ class Correction:
     increment: sp.Expr
 
 
-def milstein_terms(system: System) -> Terms:
-    """L_j g_k by (j, k) and then by state. Pairs of noises that do not touch each other cost nothing."""
+def milstein_terms(system: System, columns: Sequence[Field] | None = None) -> Terms:
+    """L_j g_k by (j, k) and then by state, or L_j of other `columns`. Noises that do not touch cost nothing."""
     movers = defaultdict(list)
     for j, noise in enumerate(system.noises):
         for m, coefficient in noise.column.items():
             movers[m].append((j, coefficient))
     parts: dict[tuple[int, int], dict[int, list[sp.Expr]]] = defaultdict(lambda: defaultdict(list))
-    for k, noise in enumerate(system.noises):
-        for i, coefficient in noise.column.items():
+    for k, column in enumerate([noise.column for noise in system.noises] if columns is None else columns):
+        for i, coefficient in column.items():
             for m, slope in gradient(system, coefficient).items():
                 for j, mover in movers[m]:
                     parts[j, k][i].append(mover * slope)

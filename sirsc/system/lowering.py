@@ -112,7 +112,9 @@ class _Lowering:
         for member in self.names.members(declaration):
             common = member, symbol(member.name), declaration.description, self.place(member, declaration)
             equation = self.dynamics.places.get(self.dynamics.positions[member])
-            yield State(*common, declaration.kind == "compartment", self.initial(member), equation)
+            initial, written = self.initial(member), self.evaluator.given_value(member)
+            is_linked = written is not None and written.free_symbols & self.states_by_symbol.keys()
+            yield State(*common, declaration.kind == "compartment", initial, equation, written if is_linked else None)
 
     def initial(self, member: Member) -> sp.Expr | None:
         """An initial value may use those of other states, as in S = N - I."""
