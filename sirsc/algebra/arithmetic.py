@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import cmp_to_key
 from itertools import islice
 from typing import Any
 
@@ -10,6 +11,7 @@ import sympy as sp
 from sirsc.errors import limits
 
 _DIGITS_KEPT = 50
+_CANONICAL_ORDER = cmp_to_key(sp.Basic.compare)
 _COMPLEX_PARTS = (sp.re, sp.im, sp.arg, sp.atan2, sp.conjugate, sp.sign)
 # Each needs as many digits of a constant argument as the argument has.
 _NEEDS_EVERY_DIGIT = (sp.floor, sp.ceiling, sp.sin, sp.cos, sp.tan, sp.tanh)
@@ -63,7 +65,7 @@ def plain_product(factors: Sequence[sp.Expr]) -> sp.Expr | None:
 
     A contact matrix gives one such term for each of its entries.
     """
-    symbols = sorted((factor for factor in factors if type(factor) is sp.Symbol), key=lambda factor: factor.name)
+    symbols = sorted((factor for factor in factors if type(factor) is sp.Symbol), key=_CANONICAL_ORDER)
     others = [factor for factor in factors if type(factor) is not sp.Symbol]
     if len(factors) < 2 or len(others) > 1 or len({factor.name for factor in symbols}) < len(symbols):
         return None

@@ -15,7 +15,7 @@ from sirsc.files.text import decode, read_bytes
 _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*>")
 # Faults in what is never read: metadata, units, notes, and attributes that say nothing of the mathematics.
 _HARMLESS_CODES = frozenset({*range(10307, 10310), 10311, *range(10401, 10405), *range(10801, 10806), 20203, 21103})
-_HARMLESS_TEXT = re.compile(r"attribute '(constant|fast|reversible|persistent)' is missing")
+_HARMLESS_TEXT = re.compile(r"'(constant|fast|reversible|persistent)' is missing|package '(layout|render)' cannot")
 
 
 @dataclass

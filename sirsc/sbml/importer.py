@@ -12,7 +12,7 @@ import libsbml
 
 from sirsc.errors import Collector, did_you_mean, error, warn
 from sirsc.notation.text import quoted
-from sirsc.sbml.document import Document, describe, read_document
+from sirsc.sbml.document import Document, read_document
 from sirsc.sbml.formulas import ONE, ZERO, Formula, number
 from sirsc.sbml.inventory import Inventory, Item, participants
 from sirsc.sbml.translator import Context, Moment, Translator, operands
@@ -53,6 +53,7 @@ class _Importer:
         self.inventory = Inventory(document)
         self.translator = Translator(self.inventory)
         self.errors = Collector()
+        self.net_rates: list[str] = []
         self.infected = [self._infected(name) for name in dict.fromkeys(infected)]
 
     def _infected(self, name: str) -> Item:
@@ -71,6 +72,9 @@ class _Importer:
             events = list(Events(self.translator, self._evaluate).lines())
         declarations = self._declarations()
         self.errors.finish()
+        if self.net_rates:
+            names = ", ".join(self.net_rates[:10]) + ", ..." * (len(self.net_rates) > 10)
+            self.document.note(f"for ssa, tau and langevin, split each reaction with a net rate in two: {names}")
         if self.inventory.model.getNumConstraints():
             self.document.note("constraints are not checked")
         horizon = ["time 0 to 100  # SBML holds no horizon: put in your own"]
@@ -206,7 +210,7 @@ class _Importer:
             arrow = f"{' + '.join(sides[-1])} -> {' + '.join(sides[1])}".strip()
             yield f"{arrow} : {reaction.name if terms else rate}{_title(element) or ' ' + quoted(element.getId())}"
             if element.getReversible() and self._is_difference(reaction.rule.getMath()):
-                self.document.note(f"{describe(element)} has a net rate: split it in two for ssa, tau or langevin")
+                self.net_rates.append(reaction.name)
         yield from terms
 
     def _is_difference(self, node: Any) -> bool:

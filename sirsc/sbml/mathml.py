@@ -62,10 +62,7 @@ class MathWriter:
         return self._parsed(_piecewise(written, self._write(otherwise)))
 
     def _parsed(self, text: str) -> Any:
-        tree = libsbml.readMathMLFromStringWithNamespaces(
-            f'<math xmlns="http://www.w3.org/1998/Math/MathML">{text}</math>',
-            libsbml.SBMLNamespaces(3, 2).getNamespaces().clone(),
-        )
+        tree = libsbml.readMathMLFromString(f'<math xmlns="http://www.w3.org/1998/Math/MathML">{text}</math>')
         if tree is None:
             raise error("E805", "the model holds a number that SBML cannot store")
         return tree

@@ -1,6 +1,7 @@
 """MathML to the model language. A species is an amount here, so its concentration is written as a quotient."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -14,6 +15,9 @@ from sirsc.sbml import formulas, operators
 from sirsc.sbml.document import describe
 from sirsc.sbml.formulas import ONE, ZERO, Formula, as_condition, as_value, call, number, product, quotient, total
 from sirsc.sbml.inventory import Inventory, Item, children, walk
+
+# Before Level 3 Version 2, tools marked a function with this annotation to mean rateOf.
+_STANDS_FOR_RATE = re.compile(r"sbml\.org/annotations/symbols[^>]*/Derivative|/Derivative[^>]*annotations/symbols")
 
 
 class Moment(Enum):
@@ -82,8 +86,8 @@ class Translator:
             return self._rate_of(node, context)
         return self._operator(node, context)
 
-    def _step(self) -> None:
-        self._steps += 1
+    def _step(self, cost: int = 1) -> None:
+        self._steps += cost
         limits.enforce(self._steps, limits.SBML_NODES, "the size of the model's mathematics, written out,")
 
     def _item(self, node: Any, context: Context) -> Item:
@@ -141,7 +145,10 @@ class Translator:
         return names, body
 
     def _call(self, node: Any, context: Context) -> Formula:
+        self._step(cost=10)
         function = self._item(node, context)
+        if _STANDS_FOR_RATE.search(function.element.getAnnotationString()):
+            return self._rate_of(node, context)
         variables, body = self.signature(function)
         arguments = [self.formula(argument, context) for argument in children(node)]
         if len(arguments) != len(variables):

@@ -1,11 +1,12 @@
 import math
 from fractions import Fraction
+from itertools import product
 
 import pytest
 import sympy as sp
 
 import sirsc
-from sirsc.algebra.arithmetic import substitute
+from sirsc.algebra.arithmetic import plain_product, substitute
 from sirsc.algebra.nodes import TIME, Abstract, in_regime, symbol
 
 MODEL = """
@@ -45,6 +46,7 @@ def at(text, x=3, y=2):
         ("if(x > 5 and y > 5 or x == 3, 1, 0)", 1),
         ("if(not x > 5 and y != 2, 1, 0)", 0),
         ("if(y - 2 > 0, x/(y - 2), 0)", 0),
+        ("if(x < 1, 1, 0 > 1, 2, x < 4, 3, x < 5, 4, 5) + if(x < 1, 10, 1 > 0, 20, 1/0)", 23),
         ("if(if(sin(t) > 0, x, y) > 2, 7, 8)", 7),
         ("g(if(sin(x) < 0, x, y))", 4),
         ("g'(x) + g''(x) + g'(-x)", 7),
@@ -81,3 +83,11 @@ def test_a_function_without_a_body_stays_abstract():
 @pytest.mark.parametrize("text", ["abs(exp(sqrt(x)))", "g(exp(sqrt(x)))", "diff(abs(log(x)), x)", "abs(2^sqrt(x))"])
 def test_nothing_complex_appears(text):
     assert not sirsc.parse(MODEL)._program.expression(text).has(sp.re, sp.im, sp.atan2, sp.sign, sp.conjugate)
+
+
+def test_a_plain_product_is_the_one_that_sympy_builds():
+    a, b, c = map(symbol, ("a", "B[10]", "B[9]"))
+    parts = [a, b, c, sp.Symbol("a"), sp.Dummy("z"), 1 / a, 1 / (a + b), 1 / (2 * a + 2), a + b, a**2, sp.Integer(2)]
+    built = {factors: plain_product(factors) for count in (2, 3) for factors in product(parts, repeat=count)}
+    assert built[c, 1 / (a + b), b] is not None
+    assert all(found is None or found.args == sp.Mul(*factors).args for factors, found in built.items())
