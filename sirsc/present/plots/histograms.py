@@ -13,6 +13,8 @@ from matplotlib.patches import Patch
 from sirsc.errors import error
 from sirsc.present.plots import style
 
+EXACT = "exact stationary density"
+
 
 def plot_histogram(histogram: xr.Dataset | Mapping[str, xr.Dataset], *, title: str | None = None) -> Figure:
     """A panel for each variable, and one for the joint density. Several histograms, given by label, share panels."""
@@ -46,8 +48,8 @@ def _marginal(panel: Axes, dataset: xr.Dataset, name: str, colour: str, case: st
     legend[case or "simulated"] = Patch(color=colour if case else style.GREY, alpha=0.5, linewidth=0)
     if f"analytic_{name}" in dataset:
         panel.plot(dataset[name], dataset[f"analytic_{name}"], color=colour if case else style.INK, linewidth=1.4)
-        legend.pop("exact", None)  # so that it comes last
-        legend["exact"] = Line2D([], [], color=style.INK, linewidth=1.4)
+        legend.pop(EXACT, None)  # so that it comes last
+        legend[EXACT] = Line2D([], [], color=style.INK, linewidth=1.4)
     panel.margins(x=0)
     if dataset[name].attrs.get("scale") == "log":
         panel.set_xscale("log")

@@ -45,6 +45,9 @@ def plot_run(
         title = f"{title} (the first {style.MOST_PANELS} of {len(names)} variables)".strip()
         names = names[: style.MOST_PANELS]
     compared = [] if noise_free is None else time_series(noise_free)
+    # Regimes still switch without noise, so there the paths differ.
+    is_switching = noise_free is not None and "regime" in noise_free and _count(noise_free["regime"]) > 1
+    smooth = "noise-free median" if is_switching else "noise-free"
     levels = _levels(limits or {}, known)
     figure, axes = style.panels(len(names))
     legend: dict[str, Any] = {}
@@ -56,7 +59,7 @@ def plot_run(
             _draw_group(panel, variable, legend)
         if reference is not None and len(curves := members(reference)) <= len(style.COLOURS):
             for curve in curves.values():
-                (legend["noise-free"],) = panel.plot(curve["time"], ensemble(curve).median, **NOISE_FREE)
+                (legend[smooth],) = panel.plot(curve["time"], ensemble(curve).median, **NOISE_FREE)
         _scale(panel, variable, log)
         panel.set_ylim(panel.get_ylim())
         if np.isfinite(level := levels.get(name, np.nan)):

@@ -1,5 +1,6 @@
 """A sweep, as curves or as a phase diagram."""
 
+from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
@@ -53,6 +54,15 @@ def plot_sweep(sweep: xr.Dataset, quantity: str | None = None, *, title: str | N
                 bar = figure.colorbar(mesh, ax=axes, label=style.label(variable), aspect=28)
                 bar.ax.tick_params(labelsize=10)
     return style.finished(figure, style.heading(sweep.attrs) if title is None else title, legend)
+
+
+def plot_side_by_side(curves: Sequence[xr.DataArray], marks: Sequence[tuple[float, float]]) -> Figure:
+    """A panel for each curve, with a dot at its mark."""
+    figure, axes = style.panels(len(curves))
+    for panel, curve, mark in zip(axes, curves, marks, strict=True):
+        _curves(panel, curve.sortby(list(curve.dims)), list(curve.dims), {})
+        panel.plot(*mark, "o", color=style.COLOURS[1], markersize=5, clip_on=False)
+    return style.finished(figure, "", {})
 
 
 def _setting(value: xr.DataArray) -> str:
