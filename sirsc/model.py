@@ -16,10 +16,13 @@ from sirsc.system.program import Program
 from sirsc.system.settings import settings_from
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from sirsc.analysis import Quantity
     from sirsc.claims import Verdict
     from sirsc.present.analysis import Analysis
     from sirsc.present.derivations import Derivation
+    from sirsc.simulation import Simulator
 
 PathLike = str | os.PathLike[str]
 
@@ -116,17 +119,48 @@ class Model:
 
         return check(self._program, claims, time_limit, at_values)
 
+    def compile(self, scheme: str = "auto") -> "Simulator":
+        """Compile once, then run at any values."""
+        from sirsc.simulation import Simulator
+
+        return Simulator(self._program, scheme)._ready()
+
+    def simulate(
+        self,
+        scheme: str = "auto",
+        *,
+        t_end: float | None = None,
+        dt: float | None = None,
+        paths: int | None = None,
+        seed: int | None = None,
+        save_every: float | None = None,
+        threads: int | None = None,
+        parameters: Mapping[Any, Any] | None = None,
+        summary: bool = False,
+        cluster: Any = None,
+    ) -> "xr.Dataset":
+        """An ensemble over (path, time), or its statistics over (statistic, time) with `summary`."""
+        from sirsc.simulation import Simulator
+
+        times: dict[str, Any] = {"t_end": t_end, "dt": dt, "save_every": save_every}
+        where: dict[str, Any] = {"threads": threads, "cluster": cluster}
+        simulator = Simulator(self._program, scheme)
+        return simulator.run(paths=paths, seed=seed, parameters=parameters, summary=summary, **times, **where)
+
     def export_sbml(self, path: PathLike) -> list[str]:
         """Write the noise-free model as SBML. Returns what SBML cannot carry."""
         from sirsc.sbml import export_sbml
 
         return export_sbml(self._program, path)
 
-    def report(self, path: PathLike, **options: Any) -> None:
-        """Write everything about the model to one .html or .tex file."""
+    def report(self, path: PathLike, *, time_limit: float | None = None, **options: Any) -> list[Path]:
+        """Write everything about the model to a .html or .tex file, and return the files written.
+
+        The figures take `scheme`, `t_end`, `dt`, `paths`, `seed` and `threads`. `time_limit` is for each claim.
+        """
         from sirsc.present.report import write_report
 
-        write_report(self._program, path, **options)
+        return write_report(self._program, path, time_limit, **options)
 
     def __repr__(self) -> str:
         scenario = f", scenario {self._program.scenario.name}" if self._program.scenario else ""

@@ -13,7 +13,19 @@ from sirsc.cli import commands
 from sirsc.errors import Error, ModelWarning
 from sirsc.version import __version__
 
-_ORDER = ("simulate", "analyze", "check", "derive", "sweep", "report", "compile", "import", "export")
+_ORDER = (
+    "simulate",
+    "analyze",
+    "check",
+    "derive",
+    "sweep",
+    "histogram",
+    "report",
+    "compile",
+    "repeat",
+    "import",
+    "export",
+)
 
 
 def _show_version(wanted: bool) -> None:

@@ -18,6 +18,18 @@ Infected = Annotated[str | None, typer.Option("--infected", metavar="E,I", help=
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Latex = Annotated[bool, typer.Option("--latex", help="Print LaTeX.")]
 Keep = Annotated[list[str] | None, typer.Option("--keep", metavar="NAME", help="Leave a let or function unexpanded.")]
+Scheme = Annotated[
+    str, typer.Option("--scheme", metavar="NAME", help="auto, euler, milstein, positive, ode, ssa, tau or langevin.")
+]
+End = Annotated[float | None, typer.Option("--t-end", metavar="TIME", help="When to stop. [default: the model's]")]
+Step = Annotated[float | None, typer.Option("--dt", metavar="STEP", help="The step. [default: the model's]")]
+Paths = Annotated[float | None, typer.Option("--paths", metavar="N", help="How many paths.")]
+Seed = Annotated[int | None, typer.Option("--seed", metavar="N", help="[default: drawn, and recorded]")]
+SaveEvery = Annotated[float | None, typer.Option("--save-every", metavar="TIME", help="The time between saved values.")]
+Threads = Annotated[int | None, typer.Option("--threads", metavar="N", help="[default: all cores]")]
+Cluster = Annotated[str | None, typer.Option("--cluster", metavar="ADDRESS", help="A Dask scheduler, or 'local'.")]
+Output = Annotated[str | None, typer.Option("-o", "--output", metavar="FILE", help="Save the result: .csv or .nc.")]
+Plot = Annotated[str | None, typer.Option("--plot", metavar="FILE", help="Draw the result: .png, .svg or .pdf.")]
 
 
 def names_in(values: list[str] | str | None) -> list[str]:

@@ -95,9 +95,10 @@ class InputError(Error, ValueError):
 
 
 class RunError(Error):
-    """Work that was rightly asked for and could not be finished."""
+    """Work that was rightly asked for and could not be finished. `result` holds what there is of it, if anything."""
 
     exit_status = 3
+    result: Any = None
 
 
 class ModelWarning(UserWarning):

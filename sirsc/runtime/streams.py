@@ -1,0 +1,114 @@
+"""Random numbers: one xoshiro256++ stream in each lane (Blackman and Vigna, 2021)."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from sirsc.runtime.elementary import log_of_parts, polynomial, split_normal
+from sirsc.runtime.layout import SPARE_STREAM
+from sirsc.runtime.tracing import F32, F64, I32, LANES, Cell, Memory, Rows, Value, choose, each, llvm, subroutine
+
+NORMALS_A_DRAW = 4
+_GOLDEN = 0x9E3779B97F4A7C15
+
+# Fits as in the double-precision functions, to single precision.
+_SHORT_ATANH = (2.0, 0.6666668503957586, 0.3998878056602198, 0.2957994939197279)
+_SHORT_SIN = (1.0, -0.1666666466231438, 0.008332748270629749, -0.00019587890880412386)
+_SHORT_COS = (1.0, -0.49999999969119313, 0.04166665064451703, -0.0013887589155600576, 2.4463788293265746e-05)
+
+
+def _mix(z: Value) -> Value:
+    """The finaliser of SplitMix64, a bijection."""
+    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9
+    z = (z ^ (z >> 27)) * 0x94D049BB133111EB
+    return z ^ (z >> 31)
+
+
+def seed_streams(w: Rows, keys: Memory, paths: Value) -> None:
+    """Each word of state hashes the path's number under two words of the seed's key."""
+    for word in each(8):
+        w.plain[word] = _mix(_mix(paths * _GOLDEN + keys[word]) ^ keys[word + 8]).from_bits()
+
+
+def _rotate(x: Value, places: int) -> Value:
+    return (x << places) | (x >> (64 - places))
+
+
+class Stream:
+    """A stream, held in registers. Its rows change only at `commit`."""
+
+    def __init__(self, w: Rows, first_row: int) -> None:
+        self._rows = w.plain.after(first_row)
+        self._words = [Cell(self._rows[word].bits()) for word in range(4)]
+
+    def bits(self) -> Value:
+        s0, s1, s2, s3 = (word.value for word in self._words)
+        result = _rotate(s0 + s3, 23) + s0
+        s2, s3 = s2 ^ s0, s3 ^ s1
+        for word, new in zip(self._words, (s0 ^ s3, s1 ^ s2, s2 ^ (s1 << 17), _rotate(s3, 45)), strict=True):
+            word.value = new
+        return result
+
+    def uniform(self) -> Value:
+        """Strictly between 0 and 1."""
+        return ((self.bits() >> 12) | 0x3FF0000000000000).from_bits() - (1.0 - 2.0**-53)
+
+    def normal_bits(self) -> tuple[Value, Value]:
+        """Two draws side by side, as their high and their low halves."""
+        both = self.bits().shuffled(self.bits(), range(2 * LANES))
+        return (both >> 32).cast("trunc", I32), both.cast("trunc", I32)
+
+    def commit(self, lanes: Value | None = None) -> None:
+        for row, word in enumerate(self._words):
+            new = word.value.from_bits()
+            self._rows[row] = new if lanes is None else choose(lanes, new, self._rows[row])
+
+
+@contextmanager
+def spare_stream(w: Rows, lanes: Value) -> Iterator[Stream]:
+    """Draws that advance only the given lanes, so that no path depends on its neighbours."""
+    stream = Stream(w, SPARE_STREAM)
+    yield stream
+    stream.commit(lanes)
+
+
+def standard_exponential(uniform: Value) -> Value:
+    return -log_of_parts(*split_normal(uniform))
+
+
+def box_muller(high: Value, low: Value) -> list[Value]:
+    """Four rows of normals, worked out in single precision on twice the lanes.
+
+    Of each 64 bits, 39 give the radius, so tails reach 7.4 standard deviations; 23 give an angle
+    within a quarter turn; and two mirror it into the other three.
+    """
+    fine = (((high & 1) << 7) | (low & 127)).cast("sitofp", F32) * 2.0**-39 + 2.0**-40
+    bits = ((high >> 1).cast("sitofp", F32) * 2.0**-31 + fine).bits() + (0x3F800000 - 0x3F3504F3)
+    m = ((bits & (2**23 - 1)) + 0x3F3504F3).from_bits()
+    s = (1.0 - m) / (m + 1.0)
+    halvings = (127 - (bits >> 23)).cast("sitofp", F32)
+    radius = llvm("sqrt", halvings * math.log(4.0) + s * polynomial(s * s, [2 * term for term in _SHORT_ATANH]))
+    angle = (((low >> 9) | 0x3F800000).from_bits() - 1.5) * (math.pi / 2) + math.pi * 2.0**-25
+    square = angle * angle
+    sine, cosine = angle * polynomial(square, _SHORT_SIN), polynomial(square, _SHORT_COS)
+    swap = (low & 128) != 0
+    signed = (radius.bits() ^ ((low & 256) << 23)).from_bits()
+    parts = [signed, choose(swap, cosine, sine), choose(swap, sine, cosine)]
+    normals = []
+    for half in (range(LANES), range(LANES, 2 * LANES)):
+        length, first, second = (part.shuffled(part, half).cast("fpext", F64) for part in parts)
+        normals += [length * first, length * second]
+    return normals
+
+
+def fill_normals(stream: Stream, target: Rows, count: int) -> None:
+    """Fill `count` rows, rounded up to whole draws."""
+    for draw in each(-(-count // NORMALS_A_DRAW)):
+        for row, normal in enumerate(box_muller(*stream.normal_bits())):
+            target[draw * NORMALS_A_DRAW + row] = normal
+
+
+@subroutine
+def spare_normals(w: Rows, target: Rows, count: int, lanes: Value) -> None:
+    with spare_stream(w, lanes) as stream:
+        fill_normals(stream, target, count)
