@@ -147,6 +147,42 @@ class Model:
         simulator = Simulator(self._program, scheme)
         return simulator.run(paths=paths, seed=seed, parameters=parameters, summary=summary, **times, **where)
 
+    def sweep(
+        self, grid: Mapping[Any, Any], of: str | Iterable[str] = "exponent", scheme: str = "auto", **run: Any
+    ) -> "xr.Dataset":
+        """A dimension for each parameter of `grid`. `of` is r0, exponent, or a statistic such as "mean(I)" of runs.
+
+        `run` takes t_end, dt, paths, seed, save_every, threads and cluster, as `simulate` does.
+        """
+        from sirsc.simulation.request import Request
+        from sirsc.studies.sweep import sweep
+
+        result, plan = sweep(self._program, grid, of, scheme, Request.of(run))
+        return plan.answer_for(result) if plan else result
+
+    def critical(self, name: Any, between: Any = None, of: str = "exponent") -> "Quantity":
+        """The value of a parameter at which the exponent is 0, or R0 is 1. `between` is the range to search."""
+        from sirsc.studies.critical import critical
+
+        return critical(self._program, name, between, of)
+
+    def histogram(
+        self,
+        variables: str | Iterable[str] | None = None,
+        *,
+        burn_in: float | None = None,
+        bins: int = 60,
+        limits: Mapping[Any, tuple[float, float]] | None = None,
+        scheme: str = "auto",
+        **run: Any,
+    ) -> "xr.Dataset":
+        """Densities over paths and saved times after a burn-in; for two variables, the joint one too."""
+        from sirsc.simulation.request import Request
+        from sirsc.studies.histogram import histogram
+
+        result, plan = histogram(self._program, variables, burn_in, bins, limits, scheme, Request.of(run))
+        return plan.answer_for(result)
+
     def export_sbml(self, path: PathLike) -> list[str]:
         """Write the noise-free model as SBML. Returns what SBML cannot carry."""
         from sirsc.sbml import export_sbml

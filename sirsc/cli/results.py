@@ -28,7 +28,7 @@ class Destinations:
             sirsc.save_figure(draw(), self.plot)
 
 
-def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+def print_table(header: Sequence[str], rows: Any) -> None:
     """A long table keeps its two ends."""
     half = _MOST_ROWS // 2
     shown = rows if len(rows) <= _MOST_ROWS else [*rows[:half], ["..."] * len(header), *rows[-half:]]

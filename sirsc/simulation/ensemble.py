@@ -33,8 +33,7 @@ class Ensemble:
 def every_path(plan: Plan) -> Ensemble:
     plan.check_room()
     with plan.running():
-        if plan.cluster_threads:
-            size = min(plan.chunk(), -(-plan.paths // (32 * plan.cluster_threads)) * 8)
+        if (size := plan.share(plan.paths)) < plan.paths:
             values = np.empty((plan.columns, len(plan.times), plan.paths))
             for lanes, saved in plan.results(ranges(plan.lanes, size), unreduced):
                 values[:, :, lanes.start : lanes.stop] = saved

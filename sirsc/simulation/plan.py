@@ -90,9 +90,11 @@ class Plan:
                 message = f"the table of '{table.name}' starts at t = {first:g}; before that its first value is used"
                 warn("W402", message, table.span)
 
-    @property
-    def cluster_threads(self) -> int:
-        return 0 if self._client is None else cluster.worker_threads(self._client)
+    def share(self, most: int) -> int:
+        """Lanes in one piece of work: on a cluster, few enough that every worker gets several pieces."""
+        if self._client is None:
+            return most
+        return min(most, self.chunk(), 8 * -(-len(self.lanes) // (32 * cluster.worker_threads(self._client))))
 
     def results(self, pieces: list[range], reducer: Reducer) -> Iterator[tuple[range, Any]]:
         def show(lanes: range, share: float) -> None:

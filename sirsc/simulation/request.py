@@ -4,12 +4,13 @@ import math
 import numbers
 import os
 import secrets
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from sirsc.errors import error, limits
+from sirsc.errors import did_you_mean, error, limits
 from sirsc.graph.reading import to_float
 from sirsc.runtime.execution import available_cores
 from sirsc.runtime.schedule import default_spacing, default_step
@@ -30,6 +31,13 @@ class Request:
     save_every: Any = None
     threads: Any = None
     cluster: Any = None
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Request":
+        known = [field.name for field in fields(cls)]
+        for name in sorted(options.keys() - known):
+            raise error("E305", f"unknown option '{name}'", hint=did_you_mean(name, known))
+        return cls(**options)
 
 
 @dataclass(frozen=True)

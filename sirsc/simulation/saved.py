@@ -43,7 +43,7 @@ def _columns(result: xr.Dataset, rows: list[str]) -> Iterator[tuple[str, np.ndar
     """Each member of a group is a column of its own."""
     for name, variable in result.data_vars.items():
         groups = [dim for dim in variable.dims if dim not in rows]
-        values = variable.broadcast_like(result[rows]).transpose(*groups, *rows).values
+        values = variable.variable.set_dims({dim: result.sizes[dim] for dim in (*groups, *rows)}).values
         for place in np.ndindex(values.shape[: len(groups)]):
             labels = ", ".join(str(result[group].values[k]) for group, k in zip(groups, place, strict=True))
             yield f"{name}[{labels}]" if groups else str(name), values[place]
@@ -51,6 +51,8 @@ def _columns(result: xr.Dataset, rows: list[str]) -> Iterator[tuple[str, np.ndar
 
 def _write_csv(result: xr.Dataset, path: Path) -> None:
     across = [dim for dim in ("path", "statistic") if dim in result.dims]
+    if "samples" in result.attrs and "joint" not in result and len(result.dims) > 1:
+        raise error("E306", "separate histograms do not make one table", hint="save them as .nc, or one at a time")
     rows = [*across, "time"] if "time" in result.dims else [str(dim) for dim in result.dims]
     columns, shape = dict(_columns(result, rows)), [result.sizes[dim] for dim in rows]
     count, size = int(np.prod(shape)), max(1, _NUMBERS_AT_ONCE // (len(columns) + len(rows)))

@@ -1,12 +1,8 @@
 """The public Simulator: a model compiled once, to run at any values."""
 
-import numbers
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
-
-import sympy as sp
 
 from sirsc.errors import InputError, did_you_mean, error
 from sirsc.schemes.rule import Conditions, Options
@@ -14,8 +10,9 @@ from sirsc.simulation.compiler import Compiler
 from sirsc.simulation.ensemble import every_path, summarised
 from sirsc.simulation.plan import Plan
 from sirsc.simulation.request import Request, time_span
+from sirsc.simulation.values import revalued
 from sirsc.simulation.work import executable
-from sirsc.system.checks import check_values, warn_of_broken_assumptions
+from sirsc.system.checks import warn_of_broken_assumptions
 from sirsc.system.program import Program
 from sirsc.system.records import System
 from sirsc.system.settings import settings_from
@@ -84,11 +81,11 @@ class Simulator:
     def _plan(self, request: Request, parameters: Mapping[Any, Any] | None = None) -> tuple[Program | None, Plan]:
         program, system, compiler = self._program, self._system, self._compiler
         if parameters is not None and (not isinstance(parameters, Mapping) or parameters):
-            revalued = _revalued(system, parameters) if isinstance(parameters, Mapping) else None
+            changed = revalued(system, parameters) if isinstance(parameters, Mapping) else None
             if program is not None:
                 program = program.with_settings(settings_from(parameters))
-            if revalued is not None:
-                system = revalued
+            if changed is not None:
+                system = changed
             elif program is not None:  # a formula, a function or a whole array: the model is lowered again
                 system, compiler = program.system, Compiler(program.system, compiler.name)
             else:
@@ -97,22 +94,3 @@ class Simulator:
                 raise error("E305", f"cannot set {dict(parameters)!r}", hint=did_you_mean(name, names))
             warn_of_broken_assumptions(system)
         return program, Plan(compiler, system, request, unbounded=self._unbounded)
-
-
-def _revalued(system: System, values: Mapping[Any, Any]) -> System | None:
-    """The system with other numbers, if plain numbers are all that changes."""
-    exact = {}
-    for name, value in values.items():
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e300:
-            return None
-        exact[str(name)] = sp.Rational(str(value) if isinstance(value, numbers.Rational) else repr(float(value)))
-    states = () if any(state.linked is not None for state in system.states) else system.states
-    if not exact.keys() <= {item.name for item in (*system.parameters, *states)}:
-        return None
-    changed = replace(
-        system,
-        parameters=tuple(replace(p, value=exact[p.name]) if p.name in exact else p for p in system.parameters),
-        states=tuple(replace(s, initial=exact[s.name]) if s.name in exact else s for s in system.states),
-    )
-    check_values(changed)
-    return changed

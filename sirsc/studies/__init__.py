@@ -1,0 +1,1 @@
+"""Questions that take many analyses or runs: sweeps, critical values and stationary histograms."""
