@@ -14,7 +14,7 @@ from sirsc.analysis.budget import OutOfTime, within
 from sirsc.analysis.growth import Derived
 from sirsc.analysis.law import DiseaseFreeLaw
 from sirsc.analysis.numbers import MissingValue, number, require_values
-from sirsc.analysis.polish import polished, shortest
+from sirsc.analysis.polish import polished, written
 from sirsc.analysis.quantity import Case, Quantity, mean
 from sirsc.analysis.questions import Question
 from sirsc.analysis.signs import unknown_start
@@ -51,7 +51,7 @@ def stated(branch: Branch, expr: sp.Expr, law: DiseaseFreeLaw | None = None) -> 
         found = evaluated(branch, Derived(expr, law))
     except NoFormula as failure:
         found = Quantity(reason=str(failure))
-    return replace(found, expr=shortest(expr), how="", regimes=branch.system.regimes)
+    return replace(found, expr=written(branch.system, expr), how="", regimes=branch.system.regimes)
 
 
 def evaluated(branch: Branch, derived: Derived) -> Quantity:

@@ -11,9 +11,11 @@ from sirsc.algebra.terms import derivative
 from sirsc.analysis import chains
 from sirsc.analysis.branches import Branch, NoFormula, Unbounded, Undefined
 from sirsc.analysis.conservation import conserved
+from sirsc.analysis.factoring import factored
 from sirsc.analysis.jump_growth import log_gain, size_symbol
 from sirsc.analysis.linearisation import boundary
 from sirsc.analysis.matrices import blocks, is_stable, off_diagonal, solve
+from sirsc.analysis.relaxation import resting_formulas
 from sirsc.analysis.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE
 from sirsc.analysis.variants import infected_symbols, nodes_of, regimes_of, symbols_in
 from sirsc.calculus.generator import rate_matrix
@@ -21,6 +23,12 @@ from sirsc.calculus.generator import rate_matrix
 REGIME = sp.Dummy("regime")
 
 Field = dict[sp.Symbol, sp.Expr]
+
+_MOST_IN_A_FORMULA = 5
+
+
+class Nonlinear(NoFormula):
+    """No rule says where the states come to rest for all values."""
 
 
 def coefficients(expr: sp.Expr, x: sp.Symbol, degree: int) -> list[sp.Expr] | None:
@@ -204,10 +212,17 @@ class Boundary:
         shocks = [shock for shock in shocks if shock != 0]
         if not self.drivers(*drift, *shocks) <= {*block, REGIME} or any(x in p for p in self.pulses for x in block):
             return None
-        if len(block) > 1:
-            return self._settle_several(block, drift, shocks)
-        point = self._settle_one(block[0], drift[0], shocks)
-        return None if point is None else {block[0]: point}
+        try:
+            if len(block) > 1:
+                return self._settle_several(block, drift, shocks)
+            point = self._settle_one(block[0], drift[0], shocks)
+            return None if point is None else {block[0]: point}
+        except Nonlinear:
+            # Where other states feed the block, which point it reaches may depend on their way to rest.
+            is_alone = all(self.uses[x] <= set(block) for x in block)
+            if not (self.branch.is_at_values and is_alone and len(block) <= _MOST_IN_A_FORMULA):
+                raise
+            return resting_formulas(self.branch, dict(zip(block, drift, strict=True)), self.start)
 
     def _settle_several(self, block: list[sp.Symbol], drift: list[sp.Expr], shocks: list[sp.Expr]) -> Field | None:
         if any(rate.has(ByRegime) for rate in drift):
@@ -217,7 +232,7 @@ class Boundary:
         if matrix.has(*block):
             if shocks:
                 return None
-            raise NoFormula(f"the disease-free equations of {names} are not linear")
+            raise Nonlinear(f"the disease-free equations of {names} are not linear")
         inflow = sp.Matrix(drift).xreplace(origin)
         if shocks:  # compartments whose means decay to 0 die out
             is_positive = set(block) <= self.compartments and all(
@@ -266,7 +281,7 @@ class Boundary:
             raise NoFormula(f"where {x.name} ends up depends on the way there")
         if inflow != 0 and in_regime(loss, 0) == 0:
             return None
-        point = sp.factor(in_regime(inflow, 0) / in_regime(loss, 0)) if inflow != 0 else sp.S.Zero
+        point = factored(in_regime(inflow, 0) / in_regime(loss, 0)) if inflow != 0 else sp.S.Zero
         if not is_zero(inflow - loss * point, self.regimes):
             return None
         if (drag := self.log_drag(x, point)) is None:
@@ -298,14 +313,14 @@ class Boundary:
             )
         if not self.is_positive_on_average(growth - drag) or not self.branch.positive(self.start[x]):
             return sp.S.Zero
-        point = sp.factor(in_regime(growth / crowding, 0))
+        point = factored(in_regime(growth / crowding, 0))
         return point if not shocks and is_zero(growth - crowding * point, self.regimes) else None
 
     def _settle_monotone(self, x: sp.Symbol, drift: sp.Expr) -> sp.Expr:
         """A compartment whose growth per head falls as it grows has at most one positive equilibrium."""
-        unknown = NoFormula(f"the disease-free equation of {x.name} has no closed-form solution")
+        unknown = Nonlinear(f"the disease-free equation of {x.name} has no closed-form solution")
         per_head = sp.Add(*(sp.cancel(term / x) for term in sp.Add.make_args(sp.expand_mul(drift))))
-        slope = sp.Add(*(sp.factor(derivative(term, x)) for term in sp.Add.make_args(per_head)))
+        slope = sp.Add(*(factored(derivative(term, x)) for term in sp.Add.make_args(per_head)))
         if x not in self.compartments or not self.branch.knowledge.signs(slope) <= NONPOSITIVE:
             raise unknown
         try:

@@ -50,7 +50,11 @@ class _Restart(Exception):
 
 
 class Branch:
-    def __init__(self, system: System, oracle: Oracle) -> None:
+    """`provisos` are conditions in words, which only a branch that `is_at_values` may rest on."""
+
+    def __init__(self, system: System, oracle: Oracle, is_at_values: bool = False) -> None:
+        self.is_at_values = is_at_values
+        self.provisos: dict[str, None] = {}
         self.system = system
         self.knowledge = Knowledge(system)
         self.answers: dict[sp.Expr, Signs] = {}
@@ -164,7 +168,9 @@ def sign_of(value: sp.Expr) -> int | None:
 
 def follow(system: System) -> Branch:
     """The branch that the values in use lie on."""
-    return Branch(system, lambda expr, wanted: sign_of(expr.xreplace(system.values)) in (None, *wanted))
+    return Branch(
+        system, lambda expr, wanted: sign_of(expr.xreplace(system.values)) in (None, *wanted), is_at_values=True
+    )
 
 
 def explore(

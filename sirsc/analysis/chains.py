@@ -7,6 +7,7 @@ from sympy.calculus.util import function_range
 
 from sirsc.algebra.nodes import TIME, Abstract
 from sirsc.analysis.branches import Branch, NoFormula, Undefined
+from sirsc.analysis.factoring import factored
 from sirsc.analysis.matrices import determinant, off_diagonal
 from sirsc.analysis.signs import NONNEGATIVE, NONPOSITIVE
 from sirsc.calculus.generator import rate_matrix
@@ -23,7 +24,7 @@ def stationary_law(branch: Branch, rates: sp.Matrix) -> list[sp.Expr]:
     weights = [determinant(-rates.minor_submatrix(i, i)) if rates.rows > 1 else sp.S.One for i in range(rates.rows)]
     if not branch.positive(sp.Add(*weights)):
         raise Undefined(REDUCIBLE)
-    return [sp.factor(weight / sp.Add(*weights)) for weight in weights]
+    return [factored(weight / sp.Add(*weights)) for weight in weights]
 
 
 def _range(branch: Branch, expr: sp.Expr, moving: Sequence[sp.Symbol]) -> tuple[sp.Expr, sp.Expr]:
@@ -63,7 +64,7 @@ def _range_in_one(branch: Branch, expr: sp.Expr, used: set[sp.Symbol]) -> tuple[
         if single.free_symbols == {x}:
             values = function_range(single, x, sp.Interval.open(0, sp.oo) if x.is_positive else sp.S.Reals)
             return values.inf, values.sup
-        slope = branch.knowledge.signs(sp.factor(single.diff(x)))
+        slope = branch.knowledge.signs(factored(single.diff(x)))
         if x.is_positive and (slope <= NONNEGATIVE or slope <= NONPOSITIVE):
             others = sorted(single.free_symbols - {x}, key=str)
             if all(map(branch.positive, others)):
@@ -91,4 +92,4 @@ def comparison_law(branch: Branch, chain: str) -> list[sp.Expr]:
         if not (branch.positive(rise) and branch.positive(fall)):
             raise Undefined(f"the {chain} comparison chain is not irreducible")
         weights.append(weights[-1] * rise / fall)
-    return [sp.factor(weight / sp.Add(*weights)) for weight in weights]
+    return [factored(weight / sp.Add(*weights)) for weight in weights]

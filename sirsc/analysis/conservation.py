@@ -7,6 +7,7 @@ import sympy as sp
 
 from sirsc.algebra.nodes import TIME, in_regime
 from sirsc.algebra.terms import terms
+from sirsc.analysis.factoring import factored
 from sirsc.analysis.matrices import blocks, over_field
 from sirsc.analysis.variants import symbols_in
 
@@ -53,7 +54,7 @@ def _laws(
     solved = reduced.to_Matrix().xreplace(meanings)
     return {
         state: {state: sp.S.One}
-        | {states[pivot]: -sp.factor(solved[row, free]) for row, pivot in enumerate(pivots) if solved[row, free] != 0}
+        | {states[pivot]: -factored(solved[row, free]) for row, pivot in enumerate(pivots) if solved[row, free] != 0}
         for free, state in enumerate(states)
         if free not in pivots
     }

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from sirsc.analysis.boundary import Boundary, coefficients
+from sirsc.analysis.factoring import factored
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def named_law(boundary: Boundary, x: sp.Symbol) -> NamedLaw | None:
         return NamedLaw("Gamma", {"shape": 2 * a / s - 1, "rate": 2 * b / s})
     if f is None or v is None:
         if coefficients(found[1], x, 0) is None:  # a noise level of 0 may make it a point
-            positive(sp.factor(found[1]).as_independent(x, as_Add=False)[0])
+            positive(factored(found[1]).as_independent(x, as_Add=False)[0])
         return None
     inflow, loss = f[0], -f[1]
     law, needs = None, []
@@ -50,7 +51,7 @@ def named_law(boundary: Boundary, x: sp.Symbol) -> NamedLaw | None:
     elif v[0] == v[2] == 0 and positive(v[1]) and positive(inflow):
         law, needs = NamedLaw("Gamma", {"shape": 2 * inflow / v[1], "rate": 2 * loss / v[1]}), [loss]
     elif v[0] == 0 and v[1] != 0 and positive(v[1]) and positive(-v[2]) and positive(inflow):
-        top = sp.factor(-v[1] / v[2])
+        top = factored(-v[1] / v[2])
         if positive(loss * top - inflow):
             law = NamedLaw("Beta", {"a": 2 * inflow / v[1], "b": 2 * (loss * top - inflow) / v[1], "upper end": top})
     if not all(map(positive, needs)):
@@ -72,7 +73,7 @@ def closed_mean(boundary: Boundary, x: sp.Symbol, function: sp.Expr) -> sp.Expr 
         return None
     first, second, *_ = law.parameters.values()
     if base == x and power.is_Integer and power < 0 and law.name == "inverse Gamma":
-        return sp.factor(sp.rf(first, -power) * second**power)
+        return factored(sp.rf(first, -power) * second**power)
     function = sp.powsimp(function)
     if isinstance(function, sp.exp) and (line := coefficients(function.args[0], x, 1)):
         if law.name == "normal":

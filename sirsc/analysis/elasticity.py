@@ -2,21 +2,25 @@
 
 from collections import defaultdict
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from math import inf
 
 import numpy as np
 import sympy as sp
 
+from sirsc.algebra.nodes import symbol
 from sirsc.analysis import questions
 from sirsc.analysis.budget import OutOfTime, within
 from sirsc.analysis.grid import at_points
 from sirsc.analysis.numbers import floats, jacobian
 from sirsc.analysis.quantity import Quantity, mean
-from sirsc.analysis.variants import symbols_in
-from sirsc.system.records import System
+from sirsc.analysis.variants import exact, symbols_in
+from sirsc.system.records import Bounds, Member, Parameter, System
 
 _CHANGE = 1e-4
-_SECONDS = 4.0
+_SECONDS = 10.0
+_SHARE = symbol("multiple of new infections")
 _MOST_STATES = 200
 
 
@@ -29,12 +33,23 @@ def _families(system: System, used: set[sp.Symbol]) -> dict[str, list[sp.Symbol]
     return found
 
 
+def _at_threshold(system: System, r0: float) -> System:
+    """With new infections multiplied by a parameter, whose value brings the exponent to 0."""
+    assert system.incidence is not None
+    share = Parameter(Member(_SHARE.name), _SHARE, "", system.states[0].span, exact(1 / r0), Bounds(sp.S.Zero, sp.oo))
+    drift = tuple(
+        rate + (_SHARE - 1) * system.incidence[i] if i in system.infected else rate
+        for i, rate in enumerate(system.drift)
+    )
+    return replace(system, drift=drift, noise_free=drift, parameters=(*system.parameters, share))
+
+
 def _by_differences(system: System, families: dict[str, list[sp.Symbol]]) -> dict[str, float]:
-    """A parameter at the end of its range is moved only inwards."""
-    values, bounds = floats(system), {p.symbol: p.bounds for p in system.parameters}
-    points = {name: np.full(2 * len(families), values[name]) for members in families.values() for name in members}
-    spans = []
-    for place, members in enumerate(families.values()):
+    """The exponent's slope in log p over its slope in the log of the share. No parameter leaves its range."""
+    moved = [*families.values(), [_SHARE]]
+    values, bounds, spans = floats(system), {p.symbol: p.bounds for p in system.parameters}, []
+    points = {name: np.full(2 * len(moved), values[name]) for members in moved for name in members}
+    for place, members in enumerate(moved):
         factors = np.exp([_CHANGE, -_CHANGE])
         for name in members:
             low, high = (float(system.at_values(end)) for end in (bounds[name].low, bounds[name].high))
@@ -42,9 +57,10 @@ def _by_differences(system: System, families: dict[str, list[sp.Symbol]]) -> dic
         for name in members:
             points[name][2 * place : 2 * place + 2] *= factors
         spans.append(np.log(factors[0] / factors[1]))
+    higher, lower = at_points(system, "exponent", points).reshape(-1, 2).T
     with np.errstate(all="ignore"):
-        higher, lower = np.log(at_points(system, "r0", points)).reshape(-1, 2).T
-        return dict(zip(families, np.round((higher - lower) / spans, 5), strict=True))
+        *slopes, unit = (higher - lower) / spans
+        return dict(zip(families, np.round(slopes / unit, 5), strict=True))
 
 
 def elasticities(system: System, r0: Quantity) -> dict[str, float]:
@@ -59,9 +75,8 @@ def elasticities(system: System, r0: Quantity) -> dict[str, float]:
     elif len(plain.states) <= _MOST_STATES:
         starts = (state.initial for state in plain.states)
         pulses = (part for event in plain.events for part in (event.trigger, *event.assignments.values()))
-        used = symbols_in(*plain.drift, *(switch.rate for switch in plain.switches), *filter(None, starts), *pulses)
+        used = symbols_in(*plain.drift, *(switch.rate for switch in plain.switches), *starts, *pulses)
         with suppress(OutOfTime):
-            families = _families(system, used)
-            found = within(_SECONDS, lambda: _by_differences(system, families)) if families else {}
+            found = within(_SECONDS, partial(_by_differences, _at_threshold(plain, r0.value), _families(plain, used)))
     telling = {name: float(value) for name, value in found.items() if 1e-12 < abs(value) < inf}
     return dict(sorted(telling.items(), key=lambda item: -round(abs(item[1]), 9)))

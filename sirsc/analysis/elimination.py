@@ -6,30 +6,31 @@ cannot vanish at positive values. That is far quicker than a Gröbner basis, and
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from math import prod
 from typing import Any
 
 import sympy as sp
 
+from sirsc.algebra.arithmetic import substitute
+from sirsc.algebra.terms import terms
 from sirsc.analysis.branches import NoFormula
+from sirsc.analysis.factoring import Polynomial, factored, irreducibles
 
 _DIGITS = 60
 _MOST_TERMS = 600
+_MOST_KINKS = 3
 
-Polynomial = Any
-Chain = list[tuple[sp.Symbol, sp.Expr]]
+Chain = list[tuple[sp.Symbol, list[sp.Expr]]]  # each unknown, with the coefficients of a polynomial in it
 
 
 class Continuum(NoFormula):
     """The equations leave an unknown free."""
 
 
-@lru_cache(maxsize=1024)
 def _factors(polynomial: Polynomial) -> list[Polynomial]:
     if len(polynomial) > _MOST_TERMS:
         raise NoFormula("the polynomials grow too long")
-    return [polynomial.ring(factor) for factor, _ in sp.factor_list(polynomial.as_expr())[1]]
+    return list(dict.fromkeys(irreducibles(polynomial)))
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,8 @@ class _Elimination:
             return
         if pivot.degree(i) == 1 and self.unknowns[i] in self.positive:
             nonzero = nonzero + self._live(rest, nonzero)
-        yield from self.chains(reduced, nonzero, [*chain, (self.unknowns[i], pivot.as_expr())])
+        coefficients = [pivot.coeff_wrt(i, power).as_expr() for power in range(pivot.degree(i), -1, -1)]
+        yield from self.chains(reduced, nonzero, [*chain, (self.unknowns[i], coefficients)])
 
 
 def _rational(expr: sp.Expr, unknowns: Collection[sp.Symbol], stand_ins: dict[sp.Expr, sp.Expr]) -> sp.Expr:
@@ -116,7 +118,7 @@ def _chains(
     last: Collection[sp.Symbol],
 ) -> tuple[list[Chain], dict[sp.Expr, sp.Expr]]:
     stand_ins: dict[sp.Expr, sp.Expr] = {}
-    fractions = [sp.fraction(sp.together(_rational(equation, unknowns, stand_ins))) for equation in equations]
+    fractions = [sp.fraction(factored(_rational(equation, unknowns, stand_ins))) for equation in equations]
     parameters = sorted(sp.Tuple(*fractions).free_symbols - set(unknowns), key=sp.default_sort_key)
     ring = sp.ring([*unknowns, *parameters], sp.QQ)[0]
     nonzero = [factor for _, below in fractions for factor in _factors(ring(below))]
@@ -131,10 +133,23 @@ def _real_roots(polynomial: sp.Poly) -> list[sp.Expr]:
 
 
 def _is_root(equation: sp.Expr, point: dict[sp.Symbol, sp.Expr]) -> bool:
-    values = [term.xreplace(point).evalf(_DIGITS) for term in sp.Add.make_args(sp.expand_mul(equation))]
-    return all(value.is_Number and value.is_finite for value in values) and bool(
-        abs(sum(values)) <= sum(map(abs, values)) / 10**20
-    )
+    values = [substitute(term, point).evalf(_DIGITS) for term in terms(equation)]
+    is_finite = all(value.is_Number and value.is_finite for value in values)
+    return is_finite and bool(abs(sum(values)) <= sum(map(abs, values)) / 10**20)
+
+
+def _smooth_pieces(equations: sp.Tuple) -> Iterator[sp.Tuple]:
+    """The equations with each choice of a branch for every min, max, abs and if."""
+    kinks = sorted(equations.atoms(sp.Min, sp.Max, sp.Abs, sp.Piecewise), key=sp.default_sort_key)
+    if len(kinks) > _MOST_KINKS:
+        raise NoFormula("the equations have too many branches")
+    if not kinks:
+        yield equations
+        return
+    kink = kinks[0]
+    branches = [pair.expr for pair in kink.args] if isinstance(kink, sp.Piecewise) else list(kink.args)
+    for branch in [*branches, -branches[0]] if isinstance(kink, sp.Abs) else branches:
+        yield from _smooth_pieces(equations.xreplace({kink: branch}))
 
 
 def real_solutions(
@@ -142,10 +157,12 @@ def real_solutions(
 ) -> list[dict[sp.Symbol, float]]:
     """Every real solution at which the unknowns in `positive` are so. The equations hold no parameters."""
     found = []
-    for chain in _chains(equations, unknowns, positive, ())[0]:
+    pieces = _smooth_pieces(sp.Tuple(*equations))
+    for chain in (chain for piece in pieces for chain in _chains(piece, unknowns, positive, ())[0]):
         points: list[dict[sp.Symbol, sp.Expr]] = [{}]
         for x, pivot in reversed(chain):
-            roots = ((point, root) for point in points for root in _real_roots(sp.Poly(pivot.xreplace(point), x)))
+            polynomials = ((point, sp.Poly([part.xreplace(point) for part in pivot], x)) for point in points)
+            roots = ((point, root) for point, polynomial in polynomials for root in _real_roots(polynomial))
             points = [point | {x: root} for point, root in roots if root > 0 or x not in positive]
         found += [point for point in points if all(_is_root(equation, point) for equation in equations)]
     return [{x: float(value) for x, value in point.items()} for point in found]
@@ -166,13 +183,14 @@ def formulas(
         solutions: list[dict[sp.Symbol, sp.Expr]] = [{}]
         plain: dict[sp.Symbol, sp.Expr] = {}
         for x, pivot in reversed(chain):
-            coefficients = [part.xreplace(plain) for part in sp.Poly(pivot, x).all_coeffs()]
+            coefficients = [part.xreplace(plain) for part in pivot]
             if len(coefficients) == 2:
-                plain[x] = sp.factor(-coefficients[1] / coefficients[0])
+                plain[x] = factored(-coefficients[1] / coefficients[0])
                 solutions = [solution | {x: plain[x]} for solution in solutions]
             elif len(coefficients) == 3:
-                a, b, c = map(sp.factor, coefficients)
-                roots = [(-b + sign * sp.sqrt(b**2 - 4 * a * c)) / (2 * a) for sign in (1, -1)]
+                a, b, c = map(factored, coefficients)
+                root = sp.Pow(b**2 - 4 * a * c, sp.S.Half, evaluate=False)
+                roots = [(root - b) / (2 * a), -(root + b) / (2 * a)]
                 solutions = [solution | {x: root} for solution in solutions for root in roots]
             else:
                 solutions = []

@@ -15,7 +15,7 @@ from sirsc.analysis.balance import EndemicEquations, endemic_equations
 from sirsc.analysis.branches import NoFormula
 from sirsc.analysis.budget import OutOfTime, within
 from sirsc.analysis.numbers import MissingValue, evaluate, evaluate_all, floats, jacobian, number
-from sirsc.analysis.polish import shortest
+from sirsc.analysis.polish import written
 from sirsc.analysis.quantity import Quantity
 from sirsc.analysis.records import Endemic, Equilibrium
 from sirsc.analysis.variants import infected_symbols, nodes_of
@@ -25,9 +25,9 @@ from sirsc.system.records import System
 
 Point = dict[sp.Symbol, float]
 
-_ALGEBRA_SECONDS = 1.0
-_FORMULA_SECONDS = 1.5
-_SEARCH_SECONDS = 8.0
+_ALGEBRA_SECONDS = 2.0
+_FORMULA_SECONDS = 2.0
+_SEARCH_SECONDS = 15.0
 _MOST_EXACT = 24  # unknowns
 _MOST_SUPPORTS = 32
 _LONGEST_FORMULA = 150
@@ -113,7 +113,7 @@ def _points(balance: EndemicEquations) -> tuple[list[Point], str]:
             try:
                 found = within(_ALGEBRA_SECONDS, partial(_by_algebra, balance, support)) if is_small else None
             except elimination.Continuum as failure:
-                doubt, found = str(failure), []
+                doubt = str(failure)
             except (NoFormula, OutOfTime):
                 pass
             if found is None:
@@ -166,7 +166,7 @@ def _shown(balance: EndemicEquations, solution: dict[sp.Symbol, sp.Expr]) -> dic
     if not all(length(expr) <= _LONGEST_FORMULA for expr in solution.values()):
         return {}
     stars = {x: starred(x) for x in balance.unknowns}
-    return {x: shortest(expr.xreplace(stars)) for x, expr in solution.items()}
+    return {x: written(balance.system, expr.xreplace(stars)) for x, expr in solution.items()}
 
 
 def _value_of(balance: EndemicEquations, solution: dict[sp.Symbol, sp.Expr]) -> Point:

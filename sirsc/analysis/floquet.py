@@ -54,7 +54,7 @@ class Orbit:
         self.start = self._periodic_point(np.array([number(self.system, edge.start[x]) for x in self.states]))
 
     def function(self, exprs: list[sp.Expr]) -> Callable[..., np.ndarray]:
-        return function_of(self.system, [TIME, *self.states], exprs)
+        return function_of([TIME, *self.states], [expr.xreplace(self.system.values) for expr in exprs])
 
     def cycle(self, start: np.ndarray, riders: np.ndarray, rate: Any, kick: Any, settings: Settings) -> np.ndarray:
         """One period of the states, and of `riders` that they drive."""

@@ -60,7 +60,7 @@ class _Sample:
 
 def _meets(branch: Branch, sample: _Sample) -> np.ndarray:
     """Where rounding could change a sign, exact arithmetic decides."""
-    result = np.ones(sample.count, bool)
+    result = np.full(sample.count, not branch.provisos)
     for expr, allowed in branch.answers.items():
         if not expr.has(*sample.points):
             continue

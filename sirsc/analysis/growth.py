@@ -115,7 +115,7 @@ def _threshold(branch: Branch, rate: sp.Matrix, new: sp.Matrix) -> sp.Expr:
         if matrices.is_stable(branch, rate):
             return sp.S.NegativeOne
     elif _is_proper_split(branch, new, new - rate) and matrices.is_stable(branch, rate - new):
-        return _radius(new, new - rate) - 1
+        return _radius(branch, new, new - rate) - 1
     raise NoFormula(f"the exponent is a root of a polynomial of degree {rate.rows}")
 
 
@@ -124,11 +124,11 @@ def _is_proper_split(branch: Branch, new: sp.Matrix, transitions: sp.Matrix) -> 
     return all(map(branch.nonnegative, new)) and all(branch.has_sign(entry, NONPOSITIVE) for entry in moves)
 
 
-def _radius(new: sp.Matrix, transitions: sp.Matrix) -> sp.Expr:
+def _radius(branch: Branch, new: sp.Matrix, transitions: sp.Matrix) -> sp.Expr:
     """Only the compartments that new infections enter matter (Diekmann, Heesterbeek and Roberts, 2010)."""
     entered = [i for i in range(new.rows) if any(new.row(i))]
     stays = matrices.solve(transitions, sp.eye(new.rows)[:, entered])
-    return matrices.spectral_radius(new[entered, :] * stays)
+    return matrices.spectral_radius(branch, new[entered, :] * stays)
 
 
 def _never_removed(branch: Branch, new: sp.Matrix, transitions: sp.Matrix) -> sp.Expr:
@@ -184,7 +184,7 @@ def reproduction_formula(branch: Branch) -> Derived:
         if not _is_proper_split(branch, new, new - rate):
             raise Undefined("F has a negative entry or V a positive one off its diagonal, so the split fails")
         is_removed = matrices.is_stable(branch, rate - new)
-        found.append(_radius(new, new - rate) if is_removed else _never_removed(branch, new, new - rate))
+        found.append(_radius(branch, new, new - rate) if is_removed else _never_removed(branch, new, new - rate))
     how = "" if law.methods else "the next-generation matrix"
     return Derived(matrices.largest(found) if found else sp.S.Zero, law, how)
 

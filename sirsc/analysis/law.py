@@ -75,6 +75,11 @@ class DiseaseFreeLaw:
             for part, coefficient in (self._collected(in_regime(varying, regime or 0)) if varying != 0 else {}).items()
         ]
 
+    @property
+    def relations(self) -> dict[sp.Expr, sp.Expr]:
+        """Long moments, in terms of those of lower order."""
+        return {name: value for moments in self._moments.values() for name, value in moments.relations.items()}
+
     def _separated(self, expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         varying = [term for term in sp.Add.make_args(expr) if self._drivers(term)]
         return sp.Add(*(term for term in sp.Add.make_args(expr) if term not in varying)), sp.Add(*varying)

@@ -8,6 +8,7 @@ from sympy.polys.matrices import DomainMatrix
 from sympy.utilities.iterables import strongly_connected_components
 
 from sirsc.analysis.branches import Branch, NoFormula
+from sirsc.analysis.factoring import factored, hidden
 from sirsc.analysis.signs import NONNEGATIVE
 
 Node = TypeVar("Node", bound=Hashable)
@@ -40,37 +41,48 @@ def over_field(*matrices: sp.Matrix) -> tuple[list[DomainMatrix], dict[sp.Symbol
     """The matrices over one field of fractions, and what its stand-ins for exp(a), f(b) and the like stand for."""
     stand_ins: dict[sp.Expr, sp.Symbol] = {}
 
-    def rational(expr: sp.Expr) -> sp.Expr:
-        if expr.is_Symbol or expr.is_Rational:
-            return expr
-        if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
-            return expr.func(*map(rational, expr.args))
-        return stand_ins.setdefault(expr, sp.Dummy(real=True))
-
-    first, *rest = (DomainMatrix.from_Matrix(matrix.applyfunc(rational)) for matrix in matrices)
+    plain = (matrix.applyfunc(lambda entry: hidden(entry, stand_ins)) for matrix in matrices)
+    first, *rest = map(DomainMatrix.from_Matrix, plain)
     unified = first.unify(*rest) if rest else (first,)
     return [matrix.to_field() for matrix in unified], {stand_in: expr for expr, stand_in in stand_ins.items()}
 
 
 def determinant(matrix: sp.Matrix) -> sp.Expr:
-    if matrix.rows == 1:
-        return matrix[0, 0]
-    (converted,), meanings = over_field(matrix)
-    return converted.domain.to_sympy(converted.det()).xreplace(meanings)
+    return matrix[0, 0] if matrix.rows == 1 else (-1) ** matrix.rows * characteristic(matrix)[-1]
 
 
 def solve(matrix: sp.Matrix, right: sp.Matrix) -> sp.Matrix:
-    """The solution, factored, for a matrix that is known to be regular."""
+    """The solution, factored, for a regular matrix. Block by block, so that each stage builds on the one before."""
+    found = sp.zeros(*right.shape)
+    for block in matrix_blocks(matrix):
+        part, source = matrix.extract(block, block), (right - matrix * found)[block, :]
+        solved = (adjugate(part) * source / factored(determinant(part))).applyfunc(factored)
+        for place, row in enumerate(block):
+            found[row, :] = solved[place, :]
+    return found
+
+
+def adjugate(matrix: sp.Matrix) -> sp.Matrix:
     if matrix.rows == 1:
-        return (right / matrix[0, 0]).applyfunc(sp.factor)
-    (left, converted), meanings = over_field(matrix, right)
-    return left.to_dense().lu_solve(converted.to_dense()).to_Matrix().applyfunc(sp.factor).xreplace(meanings)
+        return sp.eye(1)
+    return sp.Matrix(*matrix.shape, lambda i, j: (-1) ** (i + j) * determinant(matrix.minor_submatrix(j, i)))
 
 
 def characteristic(matrix: sp.Matrix) -> list[sp.Expr]:
     """The coefficients of det(x - matrix), from the highest power."""
-    (converted,), meanings = over_field(matrix)
+    stand_ins: dict[sp.Expr, sp.Symbol] = {}
+    plain = matrix.applyfunc(lambda entry: _as_polynomial(entry, stand_ins))
+    converted, meanings = DomainMatrix.from_Matrix(plain), {name: meaning for meaning, name in stand_ins.items()}
     return [converted.domain.to_sympy(value).xreplace(meanings) for value in converted.charpoly()]
+
+
+def _as_polynomial(expr: sp.Expr, stand_ins: dict[sp.Expr, sp.Symbol]) -> sp.Expr:
+    """Reciprocals get stand-ins too, as arithmetic without fractions needs no greatest common divisors."""
+    if expr.is_Symbol or expr.is_Rational:
+        return expr
+    if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and expr.exp > 0):
+        return expr.func(*(_as_polynomial(part, stand_ins) for part in expr.args))
+    return stand_ins.setdefault(expr, sp.Dummy(real=True))
 
 
 def off_diagonal(matrix: sp.Matrix) -> list[sp.Expr]:
@@ -109,27 +121,40 @@ def leading_eigenvalue(matrix: sp.Matrix) -> sp.Expr:
     if matrix.rows > 2:
         raise NoFormula(f"the eigenvalue is a root of a polynomial of degree {matrix.rows}")
     (a, b), (c, d) = matrix.tolist()
-    return (a + d + sp.sqrt((a - d) ** 2 + 4 * sp.factor(b * c))) / 2
+    return (a + d + sp.sqrt((a - d) ** 2 + 4 * factored(b * c))) / 2
 
 
 def _may_have_formula(matrix: sp.Matrix) -> bool:
     """A quick look, at arbitrary values, at which coefficients of the characteristic polynomial vanish."""
-    (converted,), _ = over_field(matrix)
-    plain = converted.to_Matrix()
+    stand_ins: dict[sp.Expr, sp.Symbol] = {}
+    plain = matrix.applyfunc(lambda entry: hidden(entry, stand_ins))
     names = sorted(plain.free_symbols, key=sp.default_sort_key)
     values = {name: sp.Rational(sp.prime(place + 30), 251 + place**2) for place, name in enumerate(names)}
     powers = [power for power, value in enumerate(characteristic(plain.xreplace(values))) if power and value != 0]
     return len(powers) < 2 or powers == [1, 2]
 
 
-def spectral_radius(matrix: sp.Matrix) -> sp.Expr:
+def _common_factor(branch: Branch, matrix: sp.Matrix) -> sp.Expr:
+    """A non-negative factor of all the entries."""
+    entries = [factored(entry).as_powers_dict() for entry in matrix if entry != 0]
+    bases = {base for entry in entries for base in entry if not base.is_Number}
+    usable = (base for base in bases if branch.knowledge.signs(base) <= NONNEGATIVE)
+    powers = {base: [sp.Integer(0) + entry.get(base, 0) for entry in entries] for base in usable}
+    return sp.Mul(*(base ** min(found, key=abs) for base, found in powers.items() if _share_a_sign(found)))
+
+
+def _share_a_sign(powers: list[sp.Expr]) -> bool:
+    return all(power.is_Integer for power in powers) and min(powers) * max(powers) > 0
+
+
+def spectral_radius(branch: Branch, matrix: sp.Matrix) -> sp.Expr:
     """The spectral radius of a matrix that has no negative entry."""
     found = []
     for block in matrix_blocks(matrix):
         part = matrix.extract(block, block)
         if len(block) > 2 and not _may_have_formula(part):
             raise NoFormula("there is no closed form")
-        rest = [-part[0, 0]] if len(block) == 1 else list(map(sp.factor, characteristic(part)[1:]))
+        rest = [-part[0, 0]] if len(block) == 1 else list(map(factored, characteristic(part)[1:]))
         powers = [power for power, value in enumerate(rest, 1) if value != 0]
         if powers == [1]:
             found.append(sp.Add(*part.diagonal()))
@@ -138,5 +163,6 @@ def spectral_radius(matrix: sp.Matrix) -> sp.Expr:
         elif powers == [1, 2] and len(block) > 2:
             found.append((-rest[0] + sp.sqrt(rest[0] ** 2 - 4 * rest[1])) / 2)
         elif powers:
-            found.append(leading_eigenvalue(part))
+            common = _common_factor(branch, part)
+            found.append(common * leading_eigenvalue((part / common).applyfunc(factored)))
     return largest(found) if found else sp.S.Zero

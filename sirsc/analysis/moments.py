@@ -2,22 +2,40 @@
 
 For m(a, i) = E[x^a; regime i], stationarity gives 0 = E[L_i x^a; regime i] + sum over j of q_ji m(a, j). These close
 when L_i does not raise degrees. A block of them has a finite solution just when its matrix is stable.
+The noise must grow at most linearly: under S^2 dW the stochastic integral is no martingale, and E[L x] is not 0.
 """
 
 from collections import defaultdict
+from math import inf
 
 import sympy as sp
 
-from sirsc.algebra.nodes import in_regime
+from sirsc.algebra.nodes import ByRegime, in_regime
 from sirsc.analysis.boundary import Boundary
 from sirsc.analysis.branches import NoFormula, Unbounded
-from sirsc.analysis.matrices import blocks, is_stable, off_diagonal, solve
+from sirsc.analysis.factoring import factored
+from sirsc.analysis.matrices import adjugate, blocks, determinant, is_stable, off_diagonal, solve
+from sirsc.analysis.quantity import mean
 from sirsc.calculus.jumps import SIZE, mean_over_size
 from sirsc.system.records import JumpSize
 
 Moment = tuple[tuple[int, ...], int]
 
 _MOST_MOMENTS = 80
+
+
+def _growth(expr: sp.Expr, variables: list[sp.Symbol]) -> float:
+    """A bound on the power at which an expression grows. Denominators count for nothing."""
+    if not expr.has(*variables) or isinstance(expr, sp.sin | sp.cos | sp.tanh):
+        return 0
+    if expr.is_Symbol:
+        return 1
+    if expr.is_Pow and expr.exp.is_Number:
+        return max(0.0, float(expr.exp)) * _growth(expr.base, variables)
+    if not isinstance(expr, sp.Mul | sp.Add | sp.Max | sp.Min | sp.Abs):
+        return inf
+    degrees = [_growth(part, variables) for part in expr.args]
+    return sum(degrees) if expr.is_Mul else max(degrees)
 
 
 class Moments:
@@ -28,10 +46,16 @@ class Moments:
         self.shares = shares or [sp.S.One]
         self.rates = boundary.rates.applyfunc(boundary.reduce) if shares else sp.zeros(1)
         self.known: dict[Moment, sp.Expr] = {((0,) * len(variables), i): p for i, p in enumerate(self.shares)}
+        self.relations: dict[sp.Expr, sp.Expr] = {}
+
+    def name(self, moment: Moment) -> sp.Expr:
+        monomial = sp.Mul(*(x**n for x, n in zip(self.variables, moment[0], strict=True)))
+        return mean(ByRegime(*(monomial if i == moment[1] else sp.S.Zero for i in range(len(self.shares)))))
 
     def of(self, monomial: sp.Expr, regime: int) -> sp.Expr:
         wanted = (sp.Poly(monomial, *self.variables).monoms()[0], regime)
         rows: dict[Moment, dict[Moment, sp.Expr]] = {}
+        self._require_linear_growth()
         waiting = [wanted]
         while waiting:
             if (moment := waiting.pop()) not in rows and moment not in self.known:
@@ -42,6 +66,16 @@ class Moments:
         for block in blocks(dict(sorted(rows.items()))):
             self.known |= dict(zip(block, self._solve(block, rows), strict=True))
         return self.known[wanted]
+
+    def _require_linear_growth(self) -> None:
+        boundary = self.boundary
+        for x in self.variables:
+            squares = [shock**2 for shock in boundary.noise_row(x)]
+            for jump, column in zip(boundary.system.jumps, boundary.jumps, strict=True):
+                squares += [boundary.reduce(part) ** 2 for part in (column[x], jump.rate)] if x in column else []
+            for square in (in_regime(square, regime) for square in squares for regime in boundary.regimes):
+                if _growth(square, self.variables) > 2:
+                    raise NoFormula(f"the noise of {x.name} may grow faster than linearly")
 
     def _generator(self, monomial: sp.Expr, regime: int) -> sp.Expr:
         boundary, used = self.boundary, [x for x in self.variables if monomial.has(x)]
@@ -83,7 +117,13 @@ class Moments:
         infinite = [coefficient for feed in feeds for coefficient, value in feed if value == sp.oo]
         source = sp.Matrix([sp.Add(*(c * value for c, value in feed if value != sp.oo)) for feed in feeds])
         if not infinite and is_stable(self.branch, matrix):
-            return list(solve(-matrix, source))
+            if len(block) == 1 or sum(block[0][0]) == 1:
+                return list(solve(-matrix, source))
+            # Multiplied out, these would fill a page, so each is left in terms of the moments before it.
+            weights, scale = adjugate(-matrix), factored(determinant(-matrix))
+            named = [sp.Add(*(c * self.name(m) for m, c in rows[moment].items() if m not in block)) for moment in block]
+            self.relations |= dict(zip(map(self.name, block), weights * sp.Matrix(named) / scale, strict=True))
+            return list(weights * source / scale)
         used = [x for place, x in enumerate(self.variables) if any(powers[place] for powers, _ in block)]
         degree = sum(block[0][0])
         if degree == 1 and not infinite:

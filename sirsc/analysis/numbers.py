@@ -138,10 +138,10 @@ def jacobian(exprs: Sequence[sp.Expr], variables: Sequence[sp.Symbol], values: V
     return np.array(rows).reshape(len(exprs), len(variables)) / _STEP
 
 
-def function_of(system: System, variables: Sequence[sp.Symbol], exprs: Sequence[sp.Expr]) -> Callable[..., np.ndarray]:
+def function_of(variables: Sequence[sp.Symbol], exprs: Sequence[sp.Expr]) -> Callable[..., np.ndarray]:
     """A quick function of numbers, for the inner loop of an ODE solver."""
     dummies = [sp.Dummy(real=True) for _ in variables]
-    bodies = [expr.xreplace({**system.values, **dict(zip(variables, dummies, strict=True))}) for expr in exprs]
+    bodies = [expr.xreplace(dict(zip(variables, dummies, strict=True))) for expr in exprs]
     evaluate_all(bodies, dict.fromkeys(dummies, np.float64(1)))  # so that no name of the model's is left to print
     named = [
         body.replace(lambda node: type(node).__name__ == "Mod", lambda node: sp.Mod(*node.args, evaluate=False))

@@ -18,7 +18,7 @@ from sirsc.analysis.budget import OutOfTime, within
 from sirsc.analysis.infection import Setting, prepared
 from sirsc.analysis.linearisation import slope
 from sirsc.analysis.numbers import jacobian, number
-from sirsc.analysis.polish import shortest
+from sirsc.analysis.polish import written
 from sirsc.analysis.quantity import Quantity
 from sirsc.analysis.variants import infected_symbols, is_noisy_at_values
 from sirsc.notation.tidy import length
@@ -101,6 +101,12 @@ def _chances(process: Branching) -> np.ndarray:
     return np.where(chances > 1 - 1e-14, 1.0, chances)
 
 
+def _product(powers: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
+    """Unevaluated, as SymPy would raise each factor of a chance to the power."""
+    factors = [chance if count == 1 else sp.Pow(chance, count, evaluate=False) for chance, count in powers]
+    return sp.Mul(*factors, evaluate=False)
+
+
 def _formula(branch: Branch, setting: Setting, chances: np.ndarray) -> sp.Expr | None:
     system, boundary = branch.system, Boundary(branch)
     infected, flows = infected_symbols(system), _infected_flows(setting)
@@ -114,7 +120,7 @@ def _formula(branch: Branch, setting: Setting, chances: np.ndarray) -> sp.Expr |
         if not any(expr.has(*q) for expr in solution.values()):
             if np.allclose([number(system, solution[x]) for x in q], chances, rtol=1e-9, atol=0):
                 pairs = zip(q, setting.seeds, strict=True)
-                expr = sp.Mul(*(sp.Pow(shortest(solution[x]), seed) for x, seed in pairs))
+                expr = _product([(written(system, solution[x]), seed) for x, seed in pairs if seed != 0])
                 return expr if length(expr) <= _LONGEST_FORMULA else None
     return None
 

@@ -1,66 +1,52 @@
-"""Formulas and their conditions, as a person would write them. Work is limited by size, so the result never varies."""
+"""Formulas and their conditions, as a person would write them."""
 
-from collections import defaultdict
-from functools import lru_cache
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
-from sirsc.algebra.nodes import Abstract, Kept
-from sirsc.analysis.branches import Branch
-from sirsc.analysis.quantity import mean
-from sirsc.analysis.signs import NONNEGATIVE, POSITIVE, Knowledge, Signs, relation
+from sirsc.algebra.nodes import Abstract
+from sirsc.analysis.branches import Branch, NoFormula
+from sirsc.analysis.grouping import shortest
+from sirsc.analysis.numbers import evaluate, floats
+from sirsc.analysis.signs import NONNEGATIVE, NONPOSITIVE, POSITIVE, Knowledge, Signs, relation
 from sirsc.notation.text import to_text
-from sirsc.notation.tidy import expanded_size, length, tidy
+from sirsc.notation.tidy import length
+from sirsc.system.records import System
 
-_SHORT = 26  # up to this length, every way to group an expression is tried
-_MOST_FACTORED = 40  # terms
 _FEW_CONDITIONS = 3
 
 
-def _factored(expr: sp.Expr) -> sp.Expr:
-    return sp.factor(expr) if expanded_size(expr) <= _MOST_FACTORED else expr
-
-
-def _by_denominator(total: sp.Expr) -> sp.Expr:
-    """Terms over the same sum are put over it once."""
-    groups = defaultdict(list)
-    for term in total.args:
-        groups[frozenset(f for f in sp.Mul.make_args(term) if f.is_Pow and f.base.is_Add and f.exp == -1)].append(term)
-    parts = []
-    for below, members in groups.items():
-        common = sp.Mul(*below)
-        joined = common * _regrouped(sp.Add(*(term / common for term in members))) if below and members[1:] else None
-        parts.append(min(filter(None, (sp.Add(*members), joined)), key=length, default=sp.S.Zero))
-    return sp.Add(*parts)
-
-
-@lru_cache(maxsize=4096)
-def _regrouped(expr: sp.Expr) -> sp.Expr:
-    if not expr.args or isinstance(expr, Kept) or expr.has(sp.oo, -sp.oo, sp.nan):
+def _oriented(expr: sp.Expr, sign: Callable[[sp.Expr], int | None]) -> sp.Expr:
+    """With each bracket that is negative turned round, as 1 - p is for p - 1."""
+    if not isinstance(expr, sp.Add | sp.Mul | sp.Pow | sp.Max):
         return expr
-    if isinstance(expr, sp.Max):
-        return sp.Max(*map(shortest, expr.args), evaluate=False)
-    if isinstance(expr, Abstract):
-        return expr.func(*(_regrouped(min(part, _factored(part), key=length)) for part in expr.args))
-    if isinstance(expr, mean) or not (expr.is_Add or expr.is_Mul or expr.is_Pow):
+    parts, turns = [], 0
+    for part in expr.args if expr.is_Mul else ():
+        base, power = part.as_base_exp()
+        is_turned = base.is_Add and power.is_Integer and sign(base) == -1
+        parts.append((-base) ** power if is_turned else part)
+        turns += int(power) if is_turned else 0
+    changed = [_oriented(part, sign) for part in parts or expr.args]
+    if changed == list(expr.args):
         return expr
-    parts = expr.func(*map(_regrouped, expr.args))
-    is_polynomial = all(power.exp.is_positive for power in parts.atoms(sp.Pow))
-    if length(parts) <= _SHORT or (parts.is_Add and is_polynomial and length(parts) <= 3 * _SHORT):
-        return min(tidy(parts), parts, key=length)
-    return min(parts, _by_denominator(parts), key=length) if parts.is_Add else parts
+    if expr.is_Mul:
+        return sp.Mul(sp.Integer(-1) ** turns, *changed)
+    return expr.func(*changed) if expr.is_Add else expr.func(*changed, evaluate=False)
 
 
-def shortest(expr: sp.Expr) -> sp.Expr:
-    """A product with square roots goes under one root. Every such formula here is non-negative."""
-    roots = [f for f in sp.Mul.make_args(expr) if f.is_Pow and f.exp.is_Rational and f.exp.q == 2]
-    if roots and expr.is_Mul and not any(factor.is_Add for factor in expr.args) and not expr.could_extract_minus_sign():
-        outside = [f for f in expr.args if f not in roots and not f.is_number and not isinstance(f, sp.Abs | sp.exp)]
-        inside = sp.Mul(*(factor**2 for factor in expr.args if factor not in outside))
-        root = sp.Pow(_regrouped(inside), sp.S.Half, evaluate=False)
-        return sp.Mul(*outside, root, evaluate=False) if outside else root
-    return _regrouped(expr)
+def written(system: System, expr: sp.Expr) -> sp.Expr:
+    """The shortest form, with brackets that are positive at the values in use, or else by the parameters' ranges."""
+    knowledge = Knowledge(system)
+
+    def sign(total: sp.Expr) -> int | None:
+        with suppress(NoFormula):
+            return int(np.sign(np.nan_to_num(evaluate(system.concrete(total), floats(system)))))
+        return -1 if knowledge.signs(total) <= NONPOSITIVE else None
+
+    return _oriented(shortest(expr), sign)
 
 
 def _equalities(branch: Branch, checked: bool) -> list[Any]:
@@ -81,15 +67,15 @@ def polished(branch: Branch, expr: sp.Expr, checked: bool = True) -> tuple[sp.Ex
         for name in sorted(gap.free_symbols & expr.free_symbols, key=str):
             if (slope := gap.diff(name)).is_Number and slope != 0:
                 rule = {name: sp.expand(name - gap / slope)}
-                changed = expr.xreplace(rule).replace(lambda node: node.is_Add and node.is_polynomial(), _factored)
+                changed = expr.xreplace(rule)
                 choices.append((shortest(changed), changed, rule))
         shorter, changed, rule = min(choices, key=lambda choice: length(choice[0]), default=(best, expr, {}))
         if length(shorter) < length(best):
             best, expr = shorter, changed
             answers = [(part.xreplace(rule) if part.has(Abstract) else part, signs) for part, signs in answers]
             used.append(fact)
-    conditions = (*_conditions(branch, answers), *used)
-    return best, tuple(to_text(condition, branch.system.regimes) for condition in conditions if condition != sp.true)
+    conditions = [to_text(c, branch.system.regimes) for c in (*_conditions(branch, answers), *used) if c != sp.true]
+    return written(branch.system, expr), (*conditions, *branch.provisos)
 
 
 def _conditions(branch: Branch, answers: list[tuple[sp.Expr, Signs]]) -> list[Any]:
@@ -100,7 +86,7 @@ def _conditions(branch: Branch, answers: list[tuple[sp.Expr, Signs]]) -> list[An
             continue
         is_routine = len(answers) > _FEW_CONDITIONS and signs == POSITIVE and knowledge.signs(expr) <= NONNEGATIVE
         for part in (is_routine and _enough_for(branch, knowledge, expr)) or [expr]:
-            found.append(relation(_regrouped(part) if part.has(Abstract) else part, knowledge.learn(part, signs)))
+            found.append(relation(shortest(part) if part.has(Abstract) else part, knowledge.learn(part, signs)))
     return found
 
 

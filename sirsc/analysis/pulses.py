@@ -3,6 +3,7 @@
 import sympy as sp
 
 from sirsc.analysis.boundary import Boundary, coefficients
+from sirsc.analysis.factoring import factored
 
 
 def pulsed_mean(boundary: Boundary, x: sp.Symbol) -> sp.Expr | None:
@@ -19,5 +20,5 @@ def pulsed_mean(boundary: Boundary, x: sp.Symbol) -> sp.Expr | None:
     loss, share = -flow[1], -kick[1]
     if not (positive(loss) and boundary.branch.nonnegative(share) and boundary.branch.nonnegative(1 - share)):
         return None
-    rest, recovery = sp.factor(flow[0] / loss), sp.exp(loss * period) - 1
-    return rest - sp.factor(share * rest - kick[0]) * recovery / (loss * period * (recovery + share))
+    rest, recovery = factored(flow[0] / loss), sp.exp(loss * period) - 1
+    return rest - factored(share * rest - kick[0]) * recovery / (loss * period * (recovery + share))

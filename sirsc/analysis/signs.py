@@ -6,7 +6,9 @@ from typing import Any
 import sympy as sp
 
 from sirsc.algebra.nodes import Abstract
+from sirsc.analysis.factoring import factored
 from sirsc.analysis.variants import expressions, symbols_in
+from sirsc.notation.tidy import expanded_size
 from sirsc.system.records import System
 
 Signs = frozenset[int]
@@ -14,6 +16,8 @@ Signs = frozenset[int]
 ANY, ZERO, POSITIVE, NEGATIVE = frozenset({-1, 0, 1}), frozenset({0}), frozenset({1}), frozenset({-1})
 NONZERO, NONNEGATIVE, NONPOSITIVE = ANY - ZERO, ANY - NEGATIVE, ANY - POSITIVE
 
+_WAVE = sp.Dummy(real=True)
+_MOST_FACTORED = 400  # terms
 _RELATIONS = {POSITIVE: sp.Gt, NONNEGATIVE: sp.Ge, NEGATIVE: sp.Lt, NONPOSITIVE: sp.Le, ZERO: sp.Eq, NONZERO: sp.Ne}
 
 
@@ -30,7 +34,7 @@ def plus(first: Signs, second: Signs) -> Signs:
 def factors(expr: sp.Expr) -> tuple[int, tuple[tuple[sp.Expr, sp.Expr], ...]]:
     """The sign of the numerical coefficient, and the irreducible factors with their integer powers."""
     sign, found = 1, []
-    for part in sp.Mul.make_args(sp.factor(expr)):
+    for part in sp.Mul.make_args(factored(expr) if expanded_size(expr) <= _MOST_FACTORED else expr):
         if part.is_Number:
             sign *= int(sp.sign(part))
         else:
@@ -116,6 +120,10 @@ class Knowledge:
 
     def _of_sum(self, expr: sp.Add) -> Signs:
         signs = reduce(plus, map(self.signs, expr.args))
+        for wave in sorted(expr.atoms(sp.sin, sp.cos), key=str)[:1] if signs == ANY else ():
+            if not expr.xreplace({wave: _WAVE}).diff(_WAVE).has(_WAVE):
+                first, last = (self.signs(expr.xreplace({wave: sp.Integer(end)})) for end in (-1, 1))
+                return first | last | plus(first, last)
         bounded = sorted(symbols_in(expr) & self._ranges.keys(), key=str) if signs == ANY else []
         for symbol in bounded[:1] if len(bounded) <= 4 else ():
             if expr.is_polynomial(symbol) and sp.degree(expr, symbol) == 1:  # so it lies between its end values

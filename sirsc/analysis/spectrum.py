@@ -10,15 +10,14 @@ import sympy as sp
 from sirsc.algebra.nodes import TIME, ByRegime
 from sirsc.analysis.boundary import Boundary
 from sirsc.analysis.branches import Branch, NoFormula, Undefined, follow
-from sirsc.analysis.budget import OutOfTime, within
 from sirsc.analysis.linearisation import boundary, require_invariance
 from sirsc.analysis.matrices import closure
-from sirsc.analysis.numbers import evaluate, evaluate_all, floats, function_of, jacobian, number
+from sirsc.analysis.numbers import evaluate, evaluate_all, floats, jacobian, number
 from sirsc.analysis.quantity import Quantity
+from sirsc.analysis.relaxation import relaxed
 from sirsc.analysis.variants import infected_symbols, nodes_of, valued
 from sirsc.system.records import System
 
-_RELAXATION_SECONDS = 3.0
 _STEEP = 1e25  # a complex step shows sqrt(I) as a slope of about 1e50
 
 
@@ -38,30 +37,12 @@ class Jacobians:
             yield new, transitions
 
 
-def _relaxed(edge: Boundary, wanted: Sequence[sp.Symbol]) -> dict[sp.Symbol, float]:
-    """Follow the flow until it stops, and finish by Newton's method."""
-    from scipy.integrate import solve_ivp
-
-    states = sorted(closure(wanted, edge.uses), key=str)
-    if not set(states) <= set(edge.states) or any(x in field for field in (*edge.noises, *edge.jumps) for x in states):
+def _relaxed(process: Boundary, wanted: set[sp.Symbol]) -> dict[sp.Symbol, float]:
+    states = sorted(closure(wanted, process.uses), key=str)
+    shocks = (*process.noises, *process.jumps, *process.pulses)
+    if not set(states) <= set(process.states) or any(x in field for field in shocks for x in states):
         raise NoFormula("the disease-free state is not a point")
-    drift = [edge.drift.get(x, sp.S.Zero) for x in states]
-    flow, point = (
-        function_of(edge.system, states, drift),
-        np.array([number(edge.system, edge.start[x]) for x in states]),
-    )
-    scale = np.abs(point).max() or 1.0
-    for length in 10.0 ** np.arange(-1, 13):
-        before = point
-        run = solve_ivp(lambda _, y: flow(*y), (0, length), point, "BDF", rtol=1e-8, atol=1e-12 * scale)
-        point = run.y[:, -1]
-        if not run.success or not np.abs(point).max() < 1e15 * scale:
-            raise edge.unbounded(states[int(np.argmax(np.abs(point)))])
-    if np.abs(point - before).max() > 1e-6 * max(scale, np.abs(point).max()):
-        raise NoFormula("the disease-free flow does not come to rest")
-    for _ in range(3):
-        point -= np.linalg.lstsq(jacobian(drift, states, dict(zip(states, point, strict=True))), flow(*point))[0]
-    return dict(zip(states, np.where(np.abs(point) < 1e-13 * scale, 0.0, point), strict=True))
+    return relaxed(process.system, {x: process.drift.get(x, sp.S.Zero) for x in states}, process.start)
 
 
 @lru_cache(maxsize=8)
@@ -88,12 +69,7 @@ def resting_values(system: System, wanted: Sequence[sp.Symbol]) -> dict[sp.Symbo
             raise NoFormula("the disease-free state is not a point")
         found[state] = number(system, value)
     if hard:
-        try:
-            rest = within(
-                _RELAXATION_SECONDS, lambda: _relaxed(process, sorted(process.drivers(*hard.values()), key=str))
-            )
-        except OutOfTime:
-            raise NoFormula("the disease-free flow does not come to rest") from None
+        rest = _relaxed(process, process.drivers(*hard.values()))
         found |= {state: float(evaluate(value, rest)) for state, value in hard.items()}
     return found
 

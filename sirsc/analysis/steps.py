@@ -11,12 +11,13 @@ from sirsc.analysis import diffusions, questions, spectrum
 from sirsc.analysis.answers import attempt, is_large, stated
 from sirsc.analysis.boundary import Boundary
 from sirsc.analysis.branches import Branch, NoDiseaseFreeState, NoFormula, Unbounded
+from sirsc.analysis.grouping import shortest
 from sirsc.analysis.growth import blocks_of
 from sirsc.analysis.infection import prepared
 from sirsc.analysis.law import DiseaseFreeLaw
 from sirsc.analysis.linearisation import linearise, require_invariance
 from sirsc.analysis.numbers import evaluate_all, floats
-from sirsc.analysis.polish import shortest
+from sirsc.analysis.polish import written
 from sirsc.analysis.quantity import mean
 from sirsc.analysis.records import DiseaseFree, Law, NextGeneration
 from sirsc.analysis.variants import infected_symbols, regimes_of
@@ -34,7 +35,7 @@ CHECKS = (
 def _settled(boundary: Boundary, expr: sp.Expr) -> sp.Expr:
     """At the disease-free point where a formula for it is known. Other states stay as they are."""
     try:
-        return shortest(boundary.reduce(expr))
+        return written(boundary.branch.system, boundary.reduce(expr))
     except NoFormula:
         return expr
 
@@ -165,6 +166,11 @@ def _disease_free(branch: Branch) -> DiseaseFree:
                 part = ByRegime(*(part if other == regime else sp.S.Zero for other in range(count)))
             value = mean(part) if sp.nan in factors else sp.Mul(*factors)
             means[part], total = stated(branch, value, law), total + shortest(coefficient) * mean(part)
+        for part in means:
+            relation = law.relations.get(mean(part))
+            if relation is not None and relation.atoms(mean) <= set(map(mean, means)):
+                means[part] = replace(means[part], expr=shortest(relation))
+        means = dict(sorted(means.items(), key=lambda item: sp.count_ops(item[0])))
         is_whole = all(pulse[0, 0] == 1 for pulse in block.pulses)
         found = replace(found, means=means, in_means=total if means and is_whole else None)
     return found
