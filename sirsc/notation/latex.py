@@ -28,9 +28,12 @@ def escaped(text: str) -> str:
 def printed_width(latex: str) -> float:
     """Roughly how many letters wide a formula is, for breaking lines."""
     latex = _ROWS.sub(lambda rows: max(rows[1].split(r"\\"), key=printed_width), latex)
+    latex = re.sub(r"\\(?:mathrm|text)\{([^{}]*)\}", r"\1", latex)
     latex = re.sub(r"\\(?:left|right|Big|mathrm|text|mathcal|,)", "", latex)
     latex = re.sub(
-        r"[_^]\{([^{}]*)\}", lambda script: "x" * (len(script[1]) // 2 + 1), re.sub(r"\\(?!frac)[A-Za-z]+", "x", latex)
+        r"[_^]\{([^{}]*)\}",
+        lambda script: "x" * (2 * len(script[1]) // 3 + 1),
+        re.sub(r"\\(?!frac)[A-Za-z]+", "x", latex),
     )
     while (shorter := re.sub(r"\\frac\{([^{}]*)\}\{([^{}]*)\}", lambda f: max(f[1], f[2], key=len), latex)) != latex:
         latex = shorter

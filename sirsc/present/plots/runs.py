@@ -19,7 +19,7 @@ from sirsc.present.plots.ensembles import Ensemble, ensemble, members
 
 FEWEST_PATHS_FOR_BANDS = 10
 NOISE_FREE: Any = {"color": style.INK, "linewidth": 1.1, "linestyle": (0, (4, 2)), "zorder": 5}
-SHADES = ("#ffffff", "#d9d9d9", "#F0E442", "#56B4E9", "#CC79A7", "#E69F00", "#009E73", "#D55E00")
+SHADES = ("#ffffff", "#cccccc", "#F0E442", "#56B4E9", "#CC79A7", "#E69F00", "#009E73", "#D55E00")
 
 
 def plot_run(
@@ -103,17 +103,20 @@ def _draw_one(panel: Axes, run: xr.Dataset, variable: xr.DataArray, colour: str,
     steps: Any = {"drawstyle": "steps-post"} if run.attrs.get("scheme") == "ssa" else {}
     if count == 1 or not found.has_spread:
         panel.plot(times, found.median, color=colour, linewidth=1.2, **steps)
-        if count == 1:
-            legend.setdefault("one path", Line2D([], [], color=style.GREY, linewidth=1.2))
+        if count == 1 or not legend:
+            legend["one path" if count == 1 else "every path"] = Line2D([], [], color=style.GREY, linewidth=1.2)
         return
+    legend.pop("every path", None)
     if has_bands:
-        panel.plot(times, found.median, color=colour, linewidth=1.8, zorder=4)
-        legend["median"] = Line2D([], [], color=style.GREY, linewidth=1.8)
+        panel.plot(times, found.median, color=style.darker(colour), linewidth=1.8, zorder=4)
+        legend["median"] = Line2D([], [], color=style.darker(style.GREY), linewidth=1.8)
         for share, low, high, shown in (("50%", 1, 3, 0.36), ("90%", 0, 4, 0.17)):
             _band(panel, times, found, low, high, colour, 0.2 if low else shown)
             legend[f"{share} of paths"] = Patch(color=style.GREY, alpha=shown, linewidth=0)
     for path in found.paths:
-        panel.plot(times, path, color=colour, linewidth=0.5 if has_bands else 0.8, alpha=0.65, **steps)
+        panel.plot(
+            times, path, color=colour, linewidth=0.4 if has_bands else 0.8, alpha=0.55 if has_bands else 0.7, **steps
+        )
         legend["single paths"] = Line2D([], [], color=style.GREY, linewidth=0.6)
 
 
@@ -154,6 +157,9 @@ def _scale(panel: Axes, variable: xr.DataArray, log: bool) -> None:
     is_compartment = variable.attrs.get("kind") == "compartment"
     if log and is_compartment and panel.dataLim.ymax > 0:
         panel.set_yscale("log", nonpositive="mask")
+        low, high = panel.get_ylim()
+        if high < 10 * low:  # too narrow for powers of ten
+            style.number(panel.yaxis)
     elif not is_compartment and len(times) > 20 and not np.isfinite(variable.isel(time=0)).any():
         # A ratio such as log(I)/t is infinite at the start, and its first values would flatten the rest.
         later = np.array(

@@ -12,9 +12,12 @@ import matplotlib
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
-from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from matplotlib.ticker import MaxNLocator, NullLocator, ScalarFormatter
 
 from sirsc.errors import did_you_mean, error
 from sirsc.files.output import check_output, whole_file
@@ -101,7 +104,7 @@ def chosen_names(wanted: str | Iterable[str], known: Sequence[str]) -> list[str]
 
 
 def blank(width: float, height: float) -> Figure:
-    return Plate(figsize=(width, height), layout="constrained", facecolor="white")
+    return Plate(figsize=(width, height), layout=ConstrainedLayoutEngine(w_pad=0.07, h_pad=0.06), facecolor="white")
 
 
 def panels(count: int) -> tuple[Figure, list[Axes]]:
@@ -118,12 +121,23 @@ def dressed(axes: Axes) -> Axes:
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set(color=INK, linewidth=0.7, visible=True)
     axes.tick_params(which="both", direction="out", colors=INK, labelsize=10, width=0.7)
-    for axis in (axes.xaxis, axes.yaxis):
-        formatter = ScalarFormatter(useOffset=False, useMathText=True)
-        formatter.set_powerlimits((-4, 6))
-        axis.set_major_formatter(formatter)
-        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    number(axes.xaxis)
+    number(axes.yaxis)
     return axes
+
+
+def number(axis: Axis) -> None:
+    """With a few round values, written in full."""
+    formatter = ScalarFormatter(useOffset=False, useMathText=True)
+    formatter.set_powerlimits((-4, 6))
+    axis.set_major_formatter(formatter)
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axis.set_minor_locator(NullLocator())
+
+
+def darker(colour: str) -> str:
+    red, green, blue = (0.62 * part for part in to_rgb(colour))
+    return to_hex((red, green, blue))
 
 
 def heading(attrs: Mapping[Any, Any]) -> str:

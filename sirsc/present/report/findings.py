@@ -15,7 +15,7 @@ from sirsc.system.program import Program
 
 def threshold(analysis: Analysis | None) -> Section:
     if analysis is None:
-        return Section("Threshold", [note("The model does not say what is 'infected', so it has no threshold.")])
+        return Section("Threshold", [note("There is none, since no compartment is marked as infected.")])
     steps = ([Heading(title), *blocks_of(derivation)] for title, derivation in analysis.sections)
     return Section("Threshold", [block for step in steps for block in step])
 

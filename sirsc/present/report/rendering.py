@@ -47,6 +47,12 @@ def _row_tex(row: str) -> str:
     return rf"{{}}{left} &\fit{{{right}}}" if printed_width(right) > LATEX_WIDTH else f"{{}}{left} &{right}"
 
 
+def _cell_tex(cell: Note) -> str:
+    return "".join(
+        escaped(part) if isinstance(part, str) else rf"\fit[1]{{\textstyle {part[1]}}}" for part in cell.parts
+    )
+
+
 def _svg(picture: Picture) -> Markup:
     """Inline, with identifiers that no other figure of the page has."""
     text = rendered(picture.figure, "svg").decode()
@@ -103,7 +109,7 @@ def _environment(is_html: bool) -> jinja2.Environment:
         "cells": _cells,
         "svg": _svg,
     }
-    environment.filters |= {"tex": escaped, "listing": _listing_tex, "row": _row_tex}
+    environment.filters |= {"tex": escaped, "listing": _listing_tex, "row": _row_tex, "cell": _cell_tex}
     return environment
 
 

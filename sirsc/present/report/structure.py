@@ -20,7 +20,8 @@ from sirsc.system.records import Bounds, Named
 MOST_EQUATIONS = 60
 LARGEST_EQUATIONS = 20_000
 MOST_MEMBERS = 12
-WIDEST_RATE = 50
+WIDEST_RATE = 80
+WIDEST_VALUE = 24
 
 
 def blocks_of(derivation: Derivation) -> list[Block]:
@@ -92,7 +93,12 @@ def _value(writer: Writer, value: sp.Expr | None) -> Note:
         text = value_text(value)
         return note((text if len(text) <= 12 else f"{float(value):.8g}").replace("-", "−", int(value.is_negative)))
     number = writer.system.at_values(value)
-    return note(writer.both(value), f" = {float(number):.6g}" if number.is_number and number.is_real else "")
+    if not (number.is_number and number.is_real):
+        return note(writer.both(value))
+    digits = f"{float(number):.6g}"
+    return (
+        note(digits) if printed_width(writer.latex(value)) > WIDEST_VALUE else note(writer.both(value), f" = {digits}")
+    )
 
 
 def _range(writer: Writer, bounds: Bounds) -> Note:
