@@ -13,6 +13,11 @@ from sirsc.errors import InputError, Source, Span, error, limits
 from sirsc.files.text import decode, read_bytes
 
 _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*>")
+_NAMESPACES = {
+    ("2", "1"): "http://www.sbml.org/sbml/level2",
+    **{("2", version): f"http://www.sbml.org/sbml/level2/version{version}" for version in "2345"},
+    **{("3", version): f"http://www.sbml.org/sbml/level3/version{version}/core" for version in "12"},
+}
 # Faults in what is never read: metadata, units, notes, and attributes that say nothing of the mathematics.
 _HARMLESS_CODES = frozenset({*range(10307, 10310), 10311, *range(10401, 10405), *range(10801, 10806), 20203, 21103})
 _HARMLESS_TEXT = re.compile(r"'(constant|fast|reversible|persistent)' is missing|package '(layout|render)' cannot")
@@ -63,8 +68,10 @@ class _Screen:
         self.depth = self.elements = 0
         self.siblings = [0]
         self.required: set[str] = set()
+        self.declared: set[str] = set()
         self.parser = expat.ParserCreate("utf-8", " ")
         self.parser.StartDoctypeDeclHandler = self.doctype
+        self.parser.StartNamespaceDeclHandler = self.namespace
         self.parser.StartElementHandler = self.start
         self.parser.EndElementHandler = self.end
 
@@ -76,13 +83,25 @@ class _Screen:
         message = "the file has a DOCTYPE, which could define XML entities"
         raise error("E802", message, self.place, "SBML needs none: remove it")
 
+    def namespace(self, _: str | None, space: str | None) -> None:
+        if not self.elements and space and (space in _NAMESPACES.values() or "/level1" in space):
+            self.declared.add(space)
+
+    def root(self, space: str, name: str, attributes: dict[str, str]) -> None:
+        if name != "sbml":
+            raise error("E802", f"this is not SBML: it starts with <{name[:40]}>, not <sbml>", self.place)
+        level, version = (attributes.get(key, "").strip() for key in ("level", "version"))
+        if level == "1":
+            raise error("E804", "sirsc cannot express SBML Level 1", self.place, "convert the file to Level 2 or 3")
+        if self.declared != {space} or _NAMESPACES.get((level, version)) != space:  # libSBML would end the process
+            raise error("E803", "the level, version and namespace of this file do not name one SBML", self.place)
+        needed = (key for key, value in attributes.items() if key.endswith(" required") and value in ("true", "1"))
+        self.required = {key.removesuffix(" required") for key in needed}
+
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         space, _, name = tag.rpartition(" ")
         if not self.elements:
-            if name != "sbml":
-                raise error("E802", f"this is not SBML: it starts with <{name[:40]}>, not <sbml>", self.place)
-            needed = (key for key, value in attributes.items() if key.endswith(" required") and value in ("true", "1"))
-            self.required = {key.removesuffix(" required") for key in needed}
+            self.root(space, name, attributes)
         elif space in self.required:
             package = space.split("/")[-2:][0]
             hint = "flatten the model first" if package == "comp" else "only the core of SBML is read"
@@ -126,8 +145,6 @@ def read_document(path: Path) -> Document:
     _Screen(document).run(text)
     document.sbml = libsbml.readSBMLFromString(text)
     _check_log(document)
-    if document.sbml.getLevel() == 1:
-        raise document.unsupported("SBML Level 1", document.sbml, "convert the file to Level 2 or 3")
     if document.sbml.getModel() is None:
         raise document.invalid("the file holds no model", document.sbml)
     return document

@@ -187,7 +187,7 @@ class Builder(Transformer_NonRecursive):
 
     def _differential_side(self, span: Span, left: tree.Reference) -> tuple[tree.Reference, bool]:
         if not left.name.startswith("d") or left.name == "d":
-            hint = f"write 'd{left.name} = ...' for an equation, or start with 'let' or 'parameter'"
+            hint = f"write 'd{left.name} = ...' for an equation, or start with 'compartment', 'parameter' or 'let'"
             raise error("E106", f"'{left.name} = ...' is not a statement", left.span, hint)
         return replace(left, name=left.name[1:]), False
 

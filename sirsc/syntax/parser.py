@@ -12,6 +12,7 @@ from sirsc.errors import Collector, InputError, Source, Span, did_you_mean, erro
 from sirsc.files.cache import remembered
 from sirsc.files.resources import GRAMMAR
 from sirsc.syntax import tokens, tree
+from sirsc.syntax.advice import advice
 from sirsc.syntax.builder import Builder
 from sirsc.syntax.tokens import NAME, NUMBER, STRING, Token
 
@@ -53,17 +54,18 @@ def _grammar() -> tuple[lark.Lark, dict[str, str]]:
 
 def _unexpected(statement: list[Token], position: int, expected: set[str]) -> InputError:
     first = statement[0]
-    hint = f"as in: {_SHAPES[first.kind]}" if first.kind in _SHAPES else ""
+    habit = advice(statement)
+    hint = habit or (f"as in: {_SHAPES[first.kind]}" if first.kind in _SHAPES else "")
     if position == len(statement):
         last = statement[-1]
         if first.kind != NAME or position > 1:
             hint = hint or ("a flow needs a rate: S -> I : beta*S*I" if "COLON" in expected else "")
             return error("E105", f"the statement ends too early, after '{last.span.text}'", last.span, hint)
     if first.kind == NAME and position == 1:
-        hint = did_you_mean(first.text, tokens.KEYWORDS) or "expected a keyword, an equation or a flow"
+        hint = habit or did_you_mean(first.text, tokens.KEYWORDS) or "expected a keyword, an equation or a flow"
         return error("E106", f"'{first.text}' does not start a statement", first.span, hint)
     found = statement[position]
-    if found.kind in tokens.RESERVED_WORDS and NAME in expected:
+    if found.kind in tokens.RESERVED_WORDS and NAME in expected and not habit:
         return error("E202", f"'{found.text}' is a reserved word", found.span, "choose another name")
     if not hint:
         if found.kind in (")", "]", "}") and NAME not in expected:
@@ -125,7 +127,8 @@ def parse_file(source: Source, guessed_encoding: bool = False) -> tree.File:
             elif first.kind in ("set", "time", "claim", "erratum"):
                 scenario = replace(scenario, statements=scenario.statements + _parse(statement))
             else:
-                raise error("E107", "a scenario holds only 'set', 'time', 'claim' and 'erratum'", first.span)
+                hint = f"write: set {first.span.text} = ..." if first.kind == NAME else ""
+                raise error("E107", "a scenario holds only 'set', 'time', 'claim' and 'erratum'", first.span, hint)
     if scenario is not None and not errors.diagnostics:
         errors.add(error("E104", "this scenario is never closed", scenario.span, "add '}'"))
     errors.finish()

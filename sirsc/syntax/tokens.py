@@ -52,6 +52,7 @@ _TOKEN = re.compile(
     |(?P<BAD>.)""",
     re.VERBOSE,
 )
+_THOUSANDS = re.compile("[0-9],0[0-9]{2}")  # else min(I, 1,000) would be min(I, 1, 0)
 _CLOSERS = {"(": ")]", "[": ")]", "{": "}"}  # a range may be half open
 _CONTINUES_AFTER = {"+", "-", "*", "/", "^", ",", "=", "+=", "<", "<=", ">", ">=", "==", "!=", "~=", ":", "->"}
 _CONTINUES_AFTER |= RESERVED_WORDS
@@ -77,6 +78,8 @@ def _lines(source: Source, guessed_encoding: bool) -> list[list[Token]]:
         span = Span(source, match.start(), match.end())
         if kind == "newline":
             lines.append([])
+        elif kind == NUMBER and _THOUSANDS.match(source.text, max(0, match.start() - 2)):
+            lines[-1].append(Token(BAD, text, span))
         elif guessed_encoding and kind != STRING and not text.isascii():
             lines[-1].append(Token(BAD, "", span))
         else:
@@ -135,10 +138,19 @@ def _reject_character(token: Token) -> None:
     if not token.text:
         message = "this character depends on a legacy code page, which the file does not name"
         raise error("E102", message, token.span, "save the file as UTF-8")
+    if token.text[0] in "0123456789":
+        raise error("E105", "a comma within a number", token.span, "write 1000 or 1_000")
     if token.text in '"“”„':
         raise error("E104", "this text has no closing quote", token.span)
-    hints = {";": "write one statement a line", "%": "comments start with '#'; the remainder is mod(a, b)"}
+    hints = {";": "write one statement a line", "%": "comments start with '#'; 5% is 0.05; the remainder is mod(a, b)"}
     hints |= {"&": "write 'and'", "|": "write 'or', or abs(x)", "!": "write 'not'", "√": "write sqrt(x)"}
+    hints |= dict.fromkeys("∘○", "leave it out, and add the line: calculus stratonovich")
+    hints |= {
+        "∅": "leave that side of the flow empty",
+        "?": "write if(condition, a, b)",
+        "∑": "write sum(b in age, I[b])",
+    }
+    hints |= {"\\": "write names without it; a line that ends in an operator continues by itself"}
     shown = f"'{token.text}'" if token.text.isprintable() else f"U+{ord(token.text):04X}"
     raise error("E103", f"unexpected character {shown}", token.span, hints.get(token.text, ""))
 

@@ -100,7 +100,8 @@ def apply(name: str, arguments: list[sp.Expr], span: Span) -> sp.Expr:
     function, count = FUNCTIONS[name]
     if len(arguments) != count and (count is not None or len(arguments) < 2):
         wanted = "two or more arguments" if count is None else f"{count} argument{'s' * (count > 1)}"
-        raise error("E206", f"'{name}' takes {wanted}, not {len(arguments)}", span)
+        hint = "for another base write log(x)/log(b)" if name == "log" else ""
+        raise error("E206", f"'{name}' takes {wanted}, not {len(arguments)}", span, hint)
     if count is None:  # SymPy compares every pair
         given = sum(len(value.args) if value.func is function else 1 for value in arguments)
         limits.enforce(given, limits.EXTREMUM_ARGUMENTS, f"the number of arguments of '{name}'", span)

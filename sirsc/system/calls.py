@@ -1,5 +1,6 @@
 """Calls: of declared functions and inputs, of the built-in functions, and of `if`, `diff` and `sum`."""
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -13,6 +14,15 @@ from sirsc.system.subscripts import Scope
 
 if TYPE_CHECKING:
     from sirsc.system.evaluator import Evaluator
+
+_ELSEWHERE = {
+    **dict.fromkeys(("pow", "power"), "write x^y"),
+    **dict.fromkeys(("ifelse", "where", "piecewise", "heaviside", "step", "sign"), "write if(condition, a, b)"),
+    **dict.fromkeys(("sinh", "cosh"), "declare it, as in: function sinh(x) = (exp(x) - exp(-x))/2"),
+    **dict.fromkeys(("uniform", "normal", "exponential"), "a distribution is the size of a jump, and nothing else"),
+    **dict.fromkeys(("lognormal", "poisson"), "sizes of jumps are uniform, normal or exponential"),
+    "round": "write floor(x + 1/2)",
+}
 
 
 def call(evaluator: "Evaluator", node: tree.Call, scope: Scope) -> Any:
@@ -41,6 +51,8 @@ def _not_a_function(evaluator: "Evaluator", node: tree.Call, is_value: bool) -> 
     if is_value:
         inside = node.span.text[node.span.text.find("(") :]
         hint = f"write {node.name} alone" if inside == "(t)" else f"write {node.name}*{inside}"
+        if re.match(r"\(t *[-−]", inside):
+            hint += "; for a delay, which the language lacks, use a chain of compartments"
         return error("E207", f"'{node.name}' is not a function, and a product needs '*'", node.span, hint)
     if evaluator.is_differential(tree.Reference(node.span, node.name)):
         return error("E207", "a product needs '*'", node.span, f"put {node.name} after the bracket")
@@ -48,7 +60,8 @@ def _not_a_function(evaluator: "Evaluator", node: tree.Call, is_value: bool) -> 
         hint = 'write parameter C[age] = file("c.csv"), or input c = table("c.csv", "linear")'
         return error("E206", f"'{node.name}' must be the whole value", node.span, hint)
     known = [*builtins.FUNCTIONS, "diff", "sum", *(item.target.name for item in evaluator.names.of_kind("function"))]
-    hint = did_you_mean(node.name, known) or f"declare it: function {node.name}(x) = ..."
+    hint = _ELSEWHERE.get(node.name.lower()) or did_you_mean(node.name, known)
+    hint = hint or f"declare it: function {node.name}(x) = ..."
     return error("E204", f"unknown function '{node.name}'", node.span, hint)
 
 

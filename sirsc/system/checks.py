@@ -97,7 +97,7 @@ def _numbers(system: System, expr: sp.Expr | None, span: Span | None, what: str)
         regimes = range(len(system.regimes)) if expr.has(ByRegime) else [0]
         for regime in regimes:
             if (value := number(system, expr, span, what, regime)) is not None:
-                yield value
+                yield value if value.is_Rational else value.evalf(30)  # SymPy cannot always compare it exactly
 
 
 def show(value: sp.Expr) -> str:

@@ -16,6 +16,12 @@ from sirsc.system.subscripts import TOP, Scope, Subscripts
 
 __all__ = ["TOP", "Evaluator", "Scope"]
 
+_STRAY_WORDS = {
+    **dict.fromkeys(("per", "day", "days", "weeks", "years"), 'units go in a "description" or a comment'),
+    **dict.fromkeys(("by", "with"), "as in: time 0 to 100 step 0.01"),
+    **dict.fromkeys(("to", "until"), "to end an event, make its value conditional: if(t < 100, new, old)"),
+}
+
 
 class Evaluator(Subscripts):
     """Subclasses give further meanings to names and calls, through `reference`, `call` and `denominator`."""
@@ -68,6 +74,8 @@ class Evaluator(Subscripts):
                 return connective(*(self.condition(operand, scope) for operand in node.operands))
             case tree.Cases():
                 return nodes.ByRegime(*(self.value(case, scope) for case in self.definitions.cases(node)))
+            case tree.Vector(items=(_,)):
+                raise error("E205", "square brackets make a list", node.span, "group terms with ( )")
         raise error("E205", "expected a value", node.span, "lists, text and 'in' have no meaning here")
 
     def denominator(self, value: sp.Expr, span: Span) -> None:
@@ -79,13 +87,27 @@ class Evaluator(Subscripts):
             head = operand.base if isinstance(operand, tree.Power) else operand
             if operator != " " or self.is_differential(head):
                 continue
-            if isinstance(head, tree.Reference) and head.name[0] == "d" and head.name not in self.names.declarations:
-                raise self.names.unknown(head.name, head.span)
+            name = head.name if isinstance(head, tree.Reference) else ""
+            if name[:1] == "d" and name not in self.names.declarations and name not in _STRAY_WORDS:
+                raise self.names.unknown(name, head.span)
+            span = node.operands[position - 1].span.to(operand.span)
+            if isinstance(head, tree.Call) and self.names.driver(head.name):
+                raise error("E207", f"'{head.name}' is not a function", head.span, f"write {head.name} alone")
+            if hint := self._other_reading(node.operands[position - 1], head):
+                raise error("E207", "an operator is missing", span, hint)
             meant = node.operands[0].span.text
             for sign, factor in zip(node.operators[1:], node.operands[1:], strict=True):
                 meant += (sign if sign != " " or self.is_differential(factor) else "*") + factor.span.text
-            span = node.operands[position - 1].span.to(operand.span)
             raise error("E207", "a product needs '*'", span, f"write {meant}")
+
+    def _other_reading(self, before: tree.Node, after: tree.Node) -> str:
+        """A hint where two neighbours are not meant as a product: `sqrt S`, `sin^2(t)` or `0.1 per day`."""
+        first, declared = before.base if isinstance(before, tree.Power) else before, self.names.declarations
+        if isinstance(first, tree.Reference) and first.name in builtins.FUNCTIONS and first.name not in declared:
+            return f"write {first.name}(x){before.span.text.removeprefix(first.span.text)}"
+        if isinstance(after, tree.Reference) and after.name in _STRAY_WORDS and after.name not in declared:
+            return _STRAY_WORDS[after.name]
+        return ""
 
     def is_differential(self, node: tree.Node) -> bool:
         return isinstance(node, tree.Reference) and (node.name == "dt" or self.names.driver(node.name) is not None)
@@ -143,7 +165,7 @@ class Evaluator(Subscripts):
         return meaning if regime is None else nodes.in_regime(meaning, regime)
 
     def differential(self, node: tree.Reference, scope: Scope) -> sp.Expr:
-        hint = "a differential is a factor of a term of dX = ... or of a flow"
+        hint = "a differential is a factor of a term, as in: dS = -beta*S dt + sigma*S dW"
         raise error("E210", f"'{node.name}' cannot be used here", node.span, hint)
 
     def differential_symbol(self, node: tree.Reference, scope: Scope) -> sp.Symbol:

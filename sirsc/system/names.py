@@ -138,10 +138,12 @@ class Names:
         if factors and (len(factors) > 2 or not close or len(factors[-1]) > 1 or factors[-1].isupper()):
             return error("E204", f"unknown name '{name}'", span, f"products need '*': {'*'.join(factors)}")
         if name[:2] in ("dW", "dB") and name[1:] not in self.declarations:
-            close = f"declare it: noise {name[1:]}"
+            close = did_you_mean(name, set(known) & {name.replace("_", "")}) or f"declare it: noise {name[1:]}"
         elif name == "e":
             close = "write exp(x) for the exponential"
-        return error("E204", f"unknown name '{name}'", span, close or "declare it before use")
+        return error(
+            "E204", f"unknown name '{name}'", span, close or "declare it as a parameter, a compartment or a let"
+        )
 
     def _claim_name(self, name: str, span: Span, is_dimension: bool) -> None:
         if name in RESERVED:

@@ -58,6 +58,8 @@ PACKAGE = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" c
         ({'id="removal"': 'id="removal" fast="true"'}, "E804", 48, "'removal', which is fast"),
         ({"<sbml ": f"<sbml {PACKAGE} ", "<listOfRules>": "<comp:submodel/><listOfRules>"}, "E804", 27, "'comp'"),
         ({"listOfEvents": "listOfEvent"}, "E803", 3, "listOfEvent"),
+        ({'level="2"': 'level="3"'}, "E803", 2, "do not name one SBML"),
+        ({'level="2"': 'level="1"'}, "E804", 2, "Level 1"),
         ({"</listOfRules>": ""}, "E802", 80, "mismatched tag"),
         ({"<sbml ": "<html ", "</sbml>": "</html>"}, "E802", 2, "not SBML"),
     ],

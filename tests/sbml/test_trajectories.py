@@ -63,7 +63,7 @@ def test_the_r0_of_giordano_et_al(shared):
 
 
 def test_the_stochastic_test_suite(shared):
-    """Its criterion allows rare misses by chance: 0.27% of the times for the mean, which come in runs."""
+    """Its bound of 5 on y assumes that y has spread 1. Where an event has reset a few paths, the spread is near 3."""
     paths, count = sorted((shared / "cases" / "dsmts").glob("*.xml")), 10_000
     assert paths
     for path in paths:
@@ -75,4 +75,6 @@ def test_the_stochastic_test_suite(shared):
             assert (values[:, ~random] == mean[~random]).all(), (path.name, name)
             z = math.sqrt(count) * (values.mean(0) - mean)[random] / sd[random]
             y = math.sqrt(count / 2) * (((values - mean) ** 2).mean(0)[random] / sd[random] ** 2 - 1)
-            assert (abs(z) > 3).sum() <= 3 and (abs(z) < 4).all() and (abs(y) < 5).all(), (path.name, name)
+            assert (abs(z) < 3).all(), (path.name, name)
+            spread = ((values - mean) ** 2).std(0)[random] / sd[random] ** 2 / math.sqrt(2)
+            assert (abs(y) < np.maximum(5, 3 * spread)).all(), (path.name, name)
