@@ -23,7 +23,7 @@ Counts = tuple[list[np.ndarray], list[np.ndarray]]  # the edges; and counts, wit
 _TAIL = 0.001
 
 
-def _edges(values: np.ndarray, bins: int, limits: Limits) -> np.ndarray:
+def bin_edges(values: np.ndarray, bins: int, limits: Limits) -> np.ndarray:
     """Without limits, a long tail is left outside. Counts of individuals get bins of whole widths."""
     values = values[np.isfinite(values)]
     if limits is not None or not len(values):
@@ -56,7 +56,7 @@ def _count(columns: list[int], first: int, choose: Any, saved: np.ndarray) -> Co
 
 
 def _fitted(bins: int, limits: list[Limits], k: int, values: np.ndarray) -> np.ndarray:
-    return _edges(values, bins, limits[k])
+    return bin_edges(values, bins, limits[k])
 
 
 def _fixed(edges: list[np.ndarray], k: int, values: np.ndarray) -> np.ndarray:
