@@ -9,16 +9,17 @@ from typing import TypeVar
 
 import sympy as sp
 
-from sirsc.analysis.branches import Branch, NoDiseaseFreeState, NoFormula, Undefined, explore, follow
+from sirsc.analysis.branches import Branch, Impossible, NoDiseaseFreeState, NoFormula, Undefined, explore, follow
 from sirsc.analysis.budget import OutOfTime, within
 from sirsc.analysis.growth import Derived
 from sirsc.analysis.law import DiseaseFreeLaw
+from sirsc.analysis.matrices import NO_CLOSED_FORM
 from sirsc.analysis.numbers import MissingValue, number, require_values
 from sirsc.analysis.polish import polished, written
 from sirsc.analysis.quantity import Case, Quantity, mean
 from sirsc.analysis.questions import Question
 from sirsc.analysis.signs import unknown_start
-from sirsc.analysis.variants import valued, with_values
+from sirsc.analysis.variants import is_noisy, valued, with_values
 from sirsc.system.records import System
 
 Result = TypeVar("Result")
@@ -100,7 +101,7 @@ def _provided(question: Question, failure: NoDiseaseFreeState) -> Quantity:
 def _numerical(question: Question, why: str) -> Quantity:
     system = question.system
     require_values(system)
-    if not is_large(system):
+    if not is_large(system) and (why != NO_CLOSED_FORM or is_noisy(system) or system.regimes or system.events):
         branch, derived = attempt(valued(system), question.derivation)
         if isinstance(derived, Undefined):
             raise derived
@@ -137,7 +138,7 @@ def _best(question: Question) -> Quantity:
             branch, derived = attempt(system, question.derivation)
             if isinstance(derived, Undefined):
                 raise derived
-            why = str(derived) if isinstance(derived, NoFormula) else "there is no closed form"
+            why = str(derived) if isinstance(derived, NoFormula) else NO_CLOSED_FORM
             if isinstance(derived, Derived) and derived.expr is not None:
                 shown = _formula(question, branch, derived.expr)
                 try:
@@ -166,13 +167,13 @@ def cases(question: Question, seconds: float) -> list[Case]:
     system, found = question.system, []
     starts = [unknown_start(state.name) for state in system.states]
     for condition, result in explore(system, question.derivation, seconds):
-        if condition == sp.false:
+        if condition == sp.false or isinstance(result, Impossible):
             continue
         if isinstance(result, NoFormula):
             prefix = f"{NO_DISEASE_FREE_STATE}: " * isinstance(result, NoDiseaseFreeState)
             case = Case(condition, None, f"{prefix}{result}", exists=not isinstance(result, Undefined))
         else:
-            case = Case(condition, result.expr, "there is no closed form" * (result.expr is None), sign=result.sign)
+            case = Case(condition, result.expr, NO_CLOSED_FORM * (result.expr is None), sign=result.sign)
         if any(part is not None and part.has(*starts) for part in (case.condition, case.expr, case.sign)):
             return [Case(sp.true, None, "it depends on an initial value that is not given")]
         found.append(replace(case, notes=question.notes))

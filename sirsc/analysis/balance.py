@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import sympy as sp
@@ -31,10 +31,18 @@ class EndemicEquations:
 
     system: System
     unknowns: tuple[sp.Symbol, ...] = ()
-    equations: tuple[sp.Expr, ...] = ()
     drift: tuple[sp.Expr, ...] = ()
-    totals: dict[sp.Symbol, dict[sp.Symbol, sp.Expr]] = field(default_factory=dict)
     reason: str = ""
+
+    @cached_property
+    def totals(self) -> dict[sp.Symbol, dict[sp.Symbol, sp.Expr]]:
+        return conserved(self.unknowns, [dict(zip(self.unknowns, self.drift, strict=True))], range(1))
+
+    @cached_property
+    def equations(self) -> tuple[sp.Expr, ...]:
+        start = {s.symbol: unknown_start(s.name) if s.initial is None else s.initial for s in self.system.states}
+        gaps = {x: sp.Add(*(w * (start[y] - y) for y, w in weights.items())) for x, weights in self.totals.items()}
+        return tuple(gaps.get(x, rate) for x, rate in zip(self.unknowns, self.drift, strict=True))
 
     @cached_property
     def compartments(self) -> list[sp.Symbol]:
@@ -92,7 +100,4 @@ def endemic_equations(system: System, regime: int | None = None) -> EndemicEquat
     drift = _without_counters(system)
     if TIME in symbols_in(*drift.values()) or any(drift.keys() & event.assignments for event in system.events):
         return EndemicEquations(system, reason="a model with periodic forcing has no equilibrium")
-    start = {s.symbol: unknown_start(s.name) if s.initial is None else s.initial for s in system.states}
-    totals = conserved(list(drift), [drift], range(1))
-    gaps = {x: sp.Add(*(weight * (start[y] - y) for y, weight in weights.items())) for x, weights in totals.items()}
-    return EndemicEquations(system, tuple(drift), tuple((drift | gaps).values()), tuple(drift.values()), totals)
+    return EndemicEquations(system, tuple(drift), tuple(drift.values()))

@@ -15,7 +15,19 @@ import sympy as sp
 
 from sirsc.algebra.nodes import TIME, ByRegime
 from sirsc.analysis.budget import OutOfTime, within
-from sirsc.analysis.signs import ANY, NONNEGATIVE, NONZERO, POSITIVE, ZERO, Knowledge, Signs, factors, relation, times
+from sirsc.analysis.signs import (
+    ANY,
+    NONNEGATIVE,
+    NONZERO,
+    POSITIVE,
+    ZERO,
+    Knowledge,
+    Signs,
+    factors,
+    plus,
+    relation,
+    times,
+)
 from sirsc.analysis.variants import mapped, nodes_of
 from sirsc.system.records import System
 
@@ -43,6 +55,10 @@ class NoDiseaseFreeState(Undefined):
     def __init__(self, reason: str, unless: tuple[sp.Symbol, ...] = ()) -> None:
         super().__init__(reason)
         self.unless = unless
+
+
+class Impossible(Undefined):
+    """No values meet the answers given."""
 
 
 class _Restart(Exception):
@@ -100,16 +116,41 @@ class Branch:
         self.answers[expr] = self.knowledge.learn(expr, possible & (wanted if answer else ANY - wanted))
         if self.answers[expr] == ZERO:
             self._vanishes(expr)
+        elif not expr.is_Add:
+            self._require_consistency()
         return answer
+
+    def _require_consistency(self) -> None:
+        """A sum that was taken to be 0 or negative may since have been shown to be positive."""
+        for expr, signs in self.answers.items():
+            if expr.is_Add and not reduce(plus, map(self.knowledge.signs, expr.args)) & signs:
+                raise Impossible("the conditions contradict one another")
+
+    def _reconcile(self) -> None:
+        """Read the answers again with the fixed values written in."""
+        for expr, signs in list(self.answers.items()):
+            now = expr.xreplace(self.fixed)
+            if now != expr and not self.knowledge.learn(now, self.knowledge.signs(now) & signs):
+                raise Impossible("the conditions contradict one another")
+            if signs == ZERO and now != 0:
+                self._vanishes(now)
 
     def _vanishes(self, expr: sp.Expr) -> None:
         """Write in what follows from expr = 0, so that terms drop out."""
         summands = sp.Add.make_args(expr)
         if len(summands) > 1 and all(self.knowledge.signs(term) <= NONNEGATIVE for term in summands):
-            for term in summands:
-                if self.nonzero(term):
-                    raise Undefined("the conditions contradict one another")
+            for term in sorted(summands, key=sp.count_ops):
+                self._vanishes(term)
             return
+        if expr.is_Mul or expr.is_Pow or expr.is_number:
+            bases = [base for base, power in factors(expr)[1] if power > 0 and 0 in self.knowledge.signs(base)]
+            if not bases:
+                raise Impossible("the conditions contradict one another")
+            if bases != [expr] and all(map(self.nonzero, bases[:-1])):
+                self._vanishes(bases[-1])
+            return
+        if 0 not in self.knowledge.signs(expr):
+            raise Impossible("the conditions contradict one another")
         symbols = expr.free_symbols
         if len(symbols) == 1 and (slope := expr.diff(symbol := min(symbols))).is_number:
             value = sp.expand(symbol - expr / slope)
@@ -146,6 +187,7 @@ class Branch:
     def run(self, derivation: Callable[["Branch"], Result]) -> Result | NoFormula:
         while True:
             try:
+                self._reconcile()
                 return derivation(self)
             except _Restart:
                 continue

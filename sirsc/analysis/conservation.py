@@ -27,7 +27,7 @@ def conserved(
     for place, field in enumerate(fields):
         for state in (state for state in states if state in field):
             for regime in regimes:
-                for term in terms(in_regime(field[state], regime)):
+                for term in terms(in_regime(field[state], regime) if regimes[1:] else field[state]):
                     used = symbols_in(term) & moving
                     coefficient, part = term.as_independent(*used, as_Add=False) if used else (term, sp.S.One)
                     rows[place, regime, part][state] += coefficient

@@ -74,3 +74,10 @@ def decay_rates(system: System, exponent: Quantity) -> dict[str, Quantity]:
     wider = replace(system, infected=tuple(sorted((*system.infected, *vanishing))))
     found = attempt(wider, lambda branch: _rates(branch, system.infected, exponent))[1]
     return found if isinstance(found, dict) else {}
+
+
+def with_sources_of(system: System, state: sp.Symbol) -> System:
+    """The system in which a decaying state counts as infected, with the others that feed it."""
+    vanishing = {system.state_symbols[i]: symbols_in(system.drift[i]) for i in follow(system).attempt(_vanishing)}
+    sources = (system.state_symbols.index(x) for x in closure([state], vanishing) & vanishing.keys())
+    return replace(system, infected=tuple(sorted((*system.infected, *sources))))

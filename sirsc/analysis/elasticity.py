@@ -13,7 +13,7 @@ from sirsc.algebra.nodes import symbol
 from sirsc.analysis import questions
 from sirsc.analysis.budget import OutOfTime, within
 from sirsc.analysis.grid import at_points
-from sirsc.analysis.numbers import floats, jacobian
+from sirsc.analysis.numbers import floats, jacobian, number
 from sirsc.analysis.quantity import Quantity, mean
 from sirsc.analysis.variants import exact, symbols_in
 from sirsc.system.records import Bounds, Member, Parameter, System
@@ -21,7 +21,6 @@ from sirsc.system.records import Bounds, Member, Parameter, System
 _CHANGE = 1e-4
 _SECONDS = 10.0
 _SHARE = symbol("multiple of new infections")
-_MOST_STATES = 200
 
 
 def _families(system: System, used: set[sp.Symbol]) -> dict[str, list[sp.Symbol]]:
@@ -48,11 +47,12 @@ def _by_differences(system: System, families: dict[str, list[sp.Symbol]]) -> dic
     """The exponent's slope in log p over its slope in the log of the share. No parameter leaves its range."""
     moved = [*families.values(), [_SHARE]]
     values, bounds, spans = floats(system), {p.symbol: p.bounds for p in system.parameters}, []
+    ends = {each: (number(system, each.low), number(system, each.high)) for each in set(bounds.values())}
     points = {name: np.full(2 * len(moved), values[name]) for members in moved for name in members}
     for place, members in enumerate(moved):
         factors = np.exp([_CHANGE, -_CHANGE])
         for name in members:
-            low, high = (float(system.at_values(end)) for end in (bounds[name].low, bounds[name].high))
+            low, high = ends[bounds[name]]
             factors = np.where((low <= values[name] * factors) & (values[name] * factors <= high), factors, 1.0)
         for name in members:
             points[name][2 * place : 2 * place + 2] *= factors
@@ -72,7 +72,7 @@ def elasticities(system: System, r0: Quantity) -> dict[str, float]:
         expr, values = system.concrete(r0.expr), floats(plain)
         for name, members in _families(plain, expr.free_symbols).items():
             found[name] = jacobian([expr], members, values)[0] @ [values[member] for member in members] / r0.value
-    elif len(plain.states) <= _MOST_STATES:
+    else:
         starts = (state.initial for state in plain.states)
         pulses = (part for event in plain.events for part in (event.trigger, *event.assignments.values()))
         used = symbols_in(*plain.drift, *(switch.rate for switch in plain.switches), *starts, *pulses)

@@ -13,12 +13,12 @@ import numpy as np
 import sympy as sp
 
 from sirsc.algebra.nodes import symbol
-from sirsc.analysis import growth, questions
-from sirsc.analysis.answers import answer, attempt, numerical_value
+from sirsc.analysis import growth, questions, spectrum
+from sirsc.analysis.answers import answer, attempt, is_large, numerical_value
 from sirsc.analysis.branches import Branch, NoFormula, Undefined, sign_of
-from sirsc.analysis.numbers import MissingValue, evaluate, evaluate_all, floats, require_values
+from sirsc.analysis.numbers import MissingValue, evaluate, evaluate_all, floats, jacobian, require_values
 from sirsc.analysis.quantity import mean
-from sirsc.analysis.variants import exact, symbols_in, with_values
+from sirsc.analysis.variants import exact, infected_symbols, symbols_in, with_values
 from sirsc.errors import error
 from sirsc.system.records import System
 
@@ -28,8 +28,7 @@ _QUESTIONS: dict[str, Callable[[System], questions.Question]] = {
     "r0": questions.reproduction,
     "exponent": questions.exponent,
 }
-_MOST_INFECTED = 40
-_BATCH = 2_000_000  # entries of matrices held at a time
+_BATCH = 1_000_000  # entries of matrices held at a time
 
 
 @dataclass(frozen=True)
@@ -95,32 +94,33 @@ def _by_formula(derived: growth.Derived, sample: _Sample) -> np.ndarray:
     return np.broadcast_to(evaluate(derived.expr, floats(sample.system) | sample.points | means), sample.count)
 
 
-def _by_matrices(of: str, blocks: list[tuple[sp.Matrix, sp.Matrix]], sample: _Sample) -> np.ndarray:
-    """NaN where the split into F and V is not a proper one."""
-    result = np.full(sample.count, -np.inf if of == "exponent" else 0.0)
-    for rate, new in blocks:
-        batches = -(-sample.count * len(rate) // _BATCH)
-        for places in np.array_split(np.arange(sample.count), batches) if of == "exponent" or any(new) else ():
-            entries = sample.part(places).values(*rate, *new).T.reshape(-1, 2, *rate.shape)
-            is_sound = np.isfinite(entries).all(axis=(1, 2, 3))
-            whole, infections = np.where(is_sound[:, None, None, None], entries, 0).swapaxes(0, 1)
-            if of == "r0":
-                moves, identity = whole - infections, np.eye(rate.rows)
-                is_sound &= (infections >= 0).all(axis=(1, 2)) & (moves * (1 - identity) >= 0).all(axis=(1, 2))
-                is_sound &= np.linalg.eigvals(moves).real.max(axis=1) < -1e-13 * np.abs(moves).max(axis=(1, 2))
-                whole = np.linalg.solve(np.where(is_sound[:, None, None], -moves, identity), infections)
-            leading = np.where(is_sound, np.linalg.eigvals(whole).real.max(axis=1), np.nan)
-            result[places] = np.maximum(result[places], leading)
-    return result
+def _by_eigenvalues(of: str, point: dict[sp.Symbol, sp.Expr], sample: _Sample) -> np.ndarray:
+    """NaN where the slopes are not finite, or the split into F and V is not a proper one."""
+    system, found = sample.system, []
+    assert system.incidence is not None
+    infected, identity = infected_symbols(system), np.eye(len(system.infected))
+    rows = [column[i] for column in (system.drift, system.incidence)[: 1 + (of == "r0")] for i in system.infected]
+    for places in np.array_split(np.arange(sample.count), -(-sample.count * identity.size // _BATCH)):
+        part = sample.part(places)
+        values = floats(system) | {name: column[:, None] for name, column in part.points.items()}
+        values |= dict(zip(point, evaluate_all(list(point.values()), values), strict=True))
+        slopes = np.broadcast_to(jacobian(rows, infected, values), (part.count, len(rows), len(infected)))
+        is_sound = (np.abs(slopes) < spectrum.STEEP).all(axis=(1, 2))
+        whole, new = np.split(np.where(is_sound[:, None, None], slopes, 0), [len(infected)], axis=1)
+        if of == "r0":
+            moves, rounding = whole - new, 1e-13 * np.abs(whole).max(axis=(1, 2))
+            is_sound &= np.minimum(new, moves * (1 - identity)).min(axis=(1, 2)) >= -rounding
+            is_sound &= np.linalg.eigvals(moves).real.max(axis=1) < -rounding
+            whole = np.linalg.solve(np.where(is_sound[:, None, None], -moves, identity), new)
+        found.append(np.where(is_sound, np.linalg.eigvals(whole).real.max(axis=1), np.nan))
+    return np.concatenate(found)
 
 
 def _case(of: str, system: System, sample: _Sample) -> tuple[np.ndarray, np.ndarray | None]:
     """The points in the same case as the first, and their values. NaN awaits other methods; None is undefined."""
     question = _QUESTIONS[of](with_values(system, sample.row(0)))
-    sample, is_same = _Sample(question.system, sample.points), np.ones(sample.count, bool)
-    if len(question.system.infected) > _MOST_INFECTED:
-        return is_same, np.full(sample.count, np.nan)
-    derivations: list[Any] = [question.derivation, growth.block_matrices]
+    sample = _Sample(question.system, sample.points)
+    derivations: list[Any] = [question.derivation] * (not is_large(system)) + [spectrum.point_formulas]
     for derivation in derivations:
         branch, derived = attempt(question.system, derivation)
         is_same = _meets(branch, sample)
@@ -128,8 +128,8 @@ def _case(of: str, system: System, sample: _Sample) -> tuple[np.ndarray, np.ndar
         if isinstance(derived, Undefined):
             return is_same, None
         with suppress(NoFormula):
-            if isinstance(derived, list):
-                return is_same, _by_matrices(of, derived, sample.part(is_same))
+            if isinstance(derived, dict):
+                return is_same, _by_eigenvalues(of, derived, sample.part(is_same))
             if isinstance(derived, growth.Derived) and derived.expr is not None:
                 return is_same, _by_formula(derived, sample.part(is_same))
     return is_same, np.full(is_same.sum(), np.nan)

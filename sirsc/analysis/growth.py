@@ -80,15 +80,6 @@ def averaged(law: DiseaseFreeLaw, block: Block) -> tuple[sp.Matrix, sp.Matrix]:
     return block.drift + shift * sp.eye(block.drift.rows), block.new
 
 
-def block_matrices(branch: Branch) -> list[tuple[sp.Matrix, sp.Matrix]]:
-    """For numerical linear algebra, where the eigenvalues have no formula."""
-    linear, law = linearise(branch), DiseaseFreeLaw(branch)
-    found = [averaged(law, block) for block in blocks_of(law, linear)]
-    if any(rate.has(mean) or law.boundary.drivers(*new) for rate, new in found):
-        raise NoFormula("the rates vary")
-    return found
-
-
 def exponent_formula(branch: Branch, needs_sign: bool = False) -> Derived:
     linear = linearise(branch)
     law = DiseaseFreeLaw(branch)
@@ -104,7 +95,7 @@ def exponent_formula(branch: Branch, needs_sign: bool = False) -> Derived:
         elif needs_sign:
             signs.append(_threshold(branch, rate, new))
         else:
-            raise NoFormula("there is no closed form")
+            raise NoFormula(matrices.NO_CLOSED_FORM)
     expr = matrices.largest(found) if len(found) == len(signs) else None
     return Derived(expr, law, "the leading eigenvalue" * (max(sizes) > 1), matrices.largest(signs))
 

@@ -163,7 +163,7 @@ def _origins(system: System) -> dict[int, set[int]]:
 
 def _returned(system: System) -> list[sp.Expr]:
     given = [unknown_start(state.name) if state.initial is None else state.initial for state in system.states]
-    start, origins = list(given), _origins(system)
+    start, origins = list(given), _origins(system) if any(given[i] != 0 for i in system.infected) else {}
     for i in system.infected:
         start[i] = sp.S.Zero
         if system.states[i].initial in (0, None):

@@ -75,6 +75,14 @@ class DiseaseFreeLaw:
             for part, coefficient in (self._collected(in_regime(varying, regime or 0)) if varying != 0 else {}).items()
         ]
 
+    def require_existence(self, expr: sp.Expr) -> None:
+        """Raises Undefined if something that the expression depends on is known to have no stationary law."""
+        for driver in sorted(self.boundary.upstream(self.boundary.drivers(self.boundary.reduce(expr))), key=str):
+            if driver == REGIME and self._is_chain_markov:
+                self._mean_of_part(sp.S.One, 0)
+            elif driver in self.boundary.start:
+                self._mean_of_part(driver, None)
+
     @property
     def relations(self) -> dict[sp.Expr, sp.Expr]:
         """Long moments, in terms of those of lower order."""

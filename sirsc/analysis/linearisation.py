@@ -8,7 +8,7 @@ from sirsc.algebra.nodes import TIME, Abstract, ByRegime, in_regime
 from sirsc.algebra.terms import derivative, terms
 from sirsc.analysis.branches import Branch, NoDiseaseFreeState, NoFormula, Undefined
 from sirsc.analysis.signs import ZERO, factors
-from sirsc.analysis.variants import infected_symbols, mapped, regimes_of, symbols_in
+from sirsc.analysis.variants import by_regime, infected_symbols, mapped, regimes_of, symbols_in
 from sirsc.notation.text import to_text
 from sirsc.system.records import System
 
@@ -103,13 +103,16 @@ def slope(branch: Branch, expr: sp.Expr, state: sp.Symbol) -> sp.Expr:
     system, x = branch.system, _SMALL
     others = {other: sp.S.Zero for other in infected_symbols(system) if other != state}
     alone = _emptied(expr, others).xreplace({state: x})
-    found = []
-    for regime in regimes_of(system):
-        part = in_regime(alone, regime)
+    if alone.is_rational_function(x) is True and not alone.has(Abstract, ByRegime):
+        at_zero, found = (part.xreplace({x: sp.S.Zero}) for part in (alone, alone.diff(x)))
+        if at_zero == 0 and not found.has(*_UNDEFINED):
+            return found
+    slopes = []
+    for part in by_regime(system, alone):
         if not _vanishes(branch, _with_known_values(system, _expansion(branch, part, x, 0))):
             raise Undefined(f"a rate jumps as {state.name} leaves 0, so it has no slope there")
-        found.append(_with_known_values(system, _expansion(branch, part, x, 1)))
-    return ByRegime(*found)
+        slopes.append(_with_known_values(system, _expansion(branch, part, x, 1)))
+    return ByRegime(*slopes)
 
 
 def _coefficients(system: System, expr: sp.Expr) -> list[sp.Expr]:
@@ -155,9 +158,9 @@ def require_invariance(branch: Branch) -> None:
     """Check that without infection none arises."""
     system = branch.system
     inflows = [
-        (what, system.states[position].name, branch.resolved(without_infection(branch, in_regime(expr, regime))))
+        (what, system.states[position].name, branch.resolved(without_infection(branch, case)))
         for what, position, expr in _sources(system)
-        for regime in regimes_of(system)
+        for case in by_regime(system, expr)
     ]
     for what, name, inflow in inflows:
         if inflow == 0:

@@ -13,6 +13,8 @@ from sirsc.analysis.signs import NONNEGATIVE
 
 Node = TypeVar("Node", bound=Hashable)
 
+NO_CLOSED_FORM = "there is no closed form"
+
 
 def blocks(uses: Mapping[Node, Iterable[Node]]) -> list[list[Node]]:
     """The strongly connected components, each after those that it uses."""
@@ -153,7 +155,7 @@ def spectral_radius(branch: Branch, matrix: sp.Matrix) -> sp.Expr:
     for block in matrix_blocks(matrix):
         part = matrix.extract(block, block)
         if len(block) > 2 and not _may_have_formula(part):
-            raise NoFormula("there is no closed form")
+            raise NoFormula(NO_CLOSED_FORM)
         rest = [-part[0, 0]] if len(block) == 1 else list(map(factored, characteristic(part)[1:]))
         powers = [power for power, value in enumerate(rest, 1) if value != 0]
         if powers == [1]:

@@ -93,7 +93,9 @@ def evaluate_all(exprs: Sequence[Any], values: Values) -> list[Any]:
             return _constant(node)
         if type(node).__name__ not in _OPERATIONS:
             raise NoFormula(f"{type(node).__name__} cannot be evaluated")
-        found = known[node] = _OPERATIONS[type(node).__name__](*map(walk, node.args))
+        found = _OPERATIONS[type(node).__name__](*map(walk, node.args))
+        if not node.is_Mul:  # products are many and seldom shared, and keeping them all would fill the memory
+            known[node] = found
         return found
 
     with np.errstate(all="ignore"):
@@ -131,11 +133,14 @@ def require_values(system: System) -> None:
 
 
 def jacobian(exprs: Sequence[sp.Expr], variables: Sequence[sp.Symbol], values: Values) -> np.ndarray:
-    """Derivatives from the right, exact to rounding, by the complex step of Squire and Trapp (1998)."""
+    """Derivatives from the right, exact to rounding, by the complex step of Squire and Trapp (1998).
+
+    Values may be columns, one row for each of many points. The result then has a first axis for the points.
+    """
     steps = np.eye(len(variables)) * complex(_STEP, _STEP)
     moved = {**values, **{x: values[x] + step for x, step in zip(variables, steps, strict=True)}}
-    rows = [np.broadcast_to(np.imag(row), len(variables)) for row in evaluate_all(exprs, moved)]
-    return np.array(rows).reshape(len(exprs), len(variables)) / _STEP
+    *rows, _ = np.broadcast_arrays(*map(np.imag, evaluate_all(exprs, moved)), np.zeros(len(variables)))
+    return np.stack(rows, axis=-2) / _STEP if rows else np.zeros((0, len(variables)))
 
 
 def function_of(variables: Sequence[sp.Symbol], exprs: Sequence[sp.Expr]) -> Callable[..., np.ndarray]:

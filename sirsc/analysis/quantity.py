@@ -75,7 +75,7 @@ class Quantity:
         """The value, to no more digits than are known."""
         if self.value is None:
             return ""
-        if self.error <= 1e-7 * abs(self.value) or self.error < 1e-12:
+        if self.error <= 3e-7 * abs(self.value) or self.error < 1e-12:
             return f"{self.value:.7g}"
         places = max(0, 1 - int(f"{self.error:e}".partition("e")[2] or 0))
         return f"{self.value:.{places}f} +/- {self.error:.{places}f}"

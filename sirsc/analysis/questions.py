@@ -79,9 +79,13 @@ def resting_point(system: System, state: sp.Symbol) -> Question:
     return Question(system, derivation, (partial(spectrum.mean, expr=state),), is_noise_free=True)
 
 
+def indicator(system: System, regime: int) -> sp.Expr:
+    return ByRegime(*(sp.Integer(other == regime) for other in range(len(system.regimes))))
+
+
 def occupancy(system: System, regime: int, chain: str | None = None) -> Question:
     if chain is None:
-        return mean_of(system, ByRegime(*(sp.Integer(other == regime) for other in range(len(system.regimes)))))
+        return mean_of(system, indicator(system, regime))
     return Question(
         system, lambda branch: Derived(chains.comparison_law(branch, chain)[regime], how=f"the {chain} chain")
     )

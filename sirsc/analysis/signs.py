@@ -1,6 +1,7 @@
 """What the ranges of parameters, and the answers given so far, say about the sign of an expression."""
 
-from functools import lru_cache, reduce
+from collections.abc import Iterable
+from functools import cache, lru_cache, reduce
 from typing import Any
 
 import sympy as sp
@@ -9,7 +10,7 @@ from sirsc.algebra.nodes import Abstract
 from sirsc.analysis.factoring import factored
 from sirsc.analysis.variants import expressions, symbols_in
 from sirsc.notation.tidy import expanded_size
-from sirsc.system.records import System
+from sirsc.system.records import Bounds, System
 
 Signs = frozenset[int]
 
@@ -21,10 +22,12 @@ _MOST_FACTORED = 400  # terms
 _RELATIONS = {POSITIVE: sp.Gt, NONNEGATIVE: sp.Ge, NEGATIVE: sp.Lt, NONPOSITIVE: sp.Le, ZERO: sp.Eq, NONZERO: sp.Ne}
 
 
+@cache
 def times(first: Signs, second: Signs) -> Signs:
     return frozenset(a * b for a in first for b in second)
 
 
+@cache
 def plus(first: Signs, second: Signs) -> Signs:
     sums = ({a or b} if a * b >= 0 else ANY for a in first for b in second)
     return frozenset().union(*sums)
@@ -52,11 +55,27 @@ def relation(expr: sp.Expr, signs: Signs) -> Any:
     return _RELATIONS[signs](left, right)
 
 
-def _divisors(expr: Any) -> set[sp.Symbol]:
-    """Symbols that the expression always divides by."""
-    if expr.is_Pow and expr.base.is_Symbol and expr.exp.is_negative:
-        return {expr.base}
-    return set().union(*map(_divisors, expr.args)) if expr.is_Add or expr.is_Mul or expr.is_Pow else set()
+def _divisors(exprs: Iterable[Any]) -> set[sp.Symbol]:
+    """Symbols that the expressions always divide by."""
+    found, seen, waiting = set(), set(), list(exprs)
+    while waiting:
+        node = waiting.pop()
+        if node.is_Pow and node.base.is_Symbol and node.exp.is_negative:
+            found.add(node.base)
+        elif (node.is_Add or node.is_Mul or node.is_Pow) and id(node) not in seen:
+            seen.add(id(node))
+            waiting += node.args
+    return found
+
+
+@lru_cache(maxsize=256)
+def _signs_within(bounds: Bounds) -> Signs:
+    low, high, signs = bounds.low, bounds.high, ANY
+    if low.is_Number and low >= 0:
+        signs &= POSITIVE if low > 0 or bounds.low_open else NONNEGATIVE
+    if high.is_Number and high <= 0:
+        signs &= NEGATIVE if high < 0 or bounds.high_open else NONPOSITIVE
+    return signs
 
 
 class Knowledge:
@@ -69,26 +88,23 @@ class Knowledge:
         self._ranges: dict[sp.Symbol, tuple[sp.Expr, sp.Expr]] = {}
         self._given: dict[sp.Expr, Signs] = {}
         self._learnt: dict[sp.Expr, Signs] = {}
+        self._sums: dict[sp.Expr, Signs] = {}
         self._positive_functions = _positive_functions(system)
         for state in system.states:
             if state.is_compartment:
                 self._given[state.symbol] = POSITIVE
                 self._given[unknown_start(state.name)] = NONNEGATIVE
         for parameter in system.parameters:
-            low, high = parameter.bounds.low, parameter.bounds.high
-            signs = ANY
-            if low.is_Number and low >= 0:
-                signs &= POSITIVE if low > 0 or parameter.bounds.low_open else NONNEGATIVE
-            if high.is_Number and high <= 0:
-                signs &= NEGATIVE if high < 0 or parameter.bounds.high_open else NONPOSITIVE
-            if low.is_Rational and high.is_Rational:
-                self._ranges[parameter.symbol] = low, high
-            self._given[parameter.symbol] = signs
-        for symbol in set().union(*map(_divisors, expressions(system))) & self._given.keys():
+            bounds = parameter.bounds
+            if bounds.low.is_Rational and bounds.high.is_Rational:
+                self._ranges[parameter.symbol] = bounds.low, bounds.high
+            self._given[parameter.symbol] = _signs_within(bounds)
+        for symbol in _divisors(expressions(system)) & self._given.keys():
             self._given[symbol] -= ZERO
 
     def learn(self, expr: sp.Expr, signs: Signs) -> Signs:
         self._learnt[expr], self._learnt[-expr] = signs, times(signs, NEGATIVE)
+        self._sums.clear()
         return signs
 
     def of_factor(self, base: sp.Expr, power: sp.Expr) -> Signs:
@@ -98,15 +114,15 @@ class Knowledge:
     def signs(self, expr: sp.Expr) -> Signs:
         if expr in self._learnt:
             return self._learnt[expr]
+        if expr.is_Symbol:
+            return self._given[expr] if expr in self._given else POSITIVE if expr.is_positive else ANY
         if expr.is_number:
             sign = sp.sign(expr)
             return frozenset({int(sign)}) if sign.is_Integer else ANY
-        if expr.is_Symbol:
-            return self._given.get(expr, POSITIVE if expr.is_positive else ANY)
         if expr.is_Mul:
             return reduce(times, map(self.signs, expr.args))
         if expr.is_Add:
-            return self._of_sum(expr)
+            return self._sums.get(expr) or self._sums.setdefault(expr, self._of_sum(expr))
         if expr.is_Pow:
             if expr.exp.is_Integer:
                 return self.of_factor(*expr.args)

@@ -15,10 +15,10 @@ from sirsc.analysis.matrices import closure
 from sirsc.analysis.numbers import evaluate, evaluate_all, floats, jacobian, number
 from sirsc.analysis.quantity import Quantity
 from sirsc.analysis.relaxation import relaxed
-from sirsc.analysis.variants import infected_symbols, nodes_of, valued
+from sirsc.analysis.variants import infected_symbols, nodes_of, symbols_in, valued
 from sirsc.system.records import System
 
-_STEEP = 1e25  # a complex step shows sqrt(I) as a slope of about 1e50
+STEEP = 1e25  # a complex step shows sqrt(I) as a slope of about 1e50
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Jacobians:
     def by_block(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for block in self.blocks:
             new, transitions = self.new[np.ix_(block, block)], self.transitions[np.ix_(block, block)]
-            if not (np.abs(transitions) < _STEEP).all() or not (np.abs(new) < _STEEP).all():
+            if not (np.abs(transitions) < STEEP).all() or not (np.abs(new) < STEEP).all():
                 raise Undefined("the infected equations have no finite slope at the disease-free state")
             yield new, transitions
 
@@ -149,3 +149,18 @@ def mean(system: System, expr: sp.Expr) -> Quantity:
     if np.isnan(value):
         raise Undefined("it is not defined at the disease-free state")
     return Quantity(value=value, how="the disease-free point, found numerically")
+
+
+def point_formulas(branch: Branch) -> dict[sp.Symbol, sp.Expr]:
+    """The disease-free point in the parameters, where the linearised infected equations are constant and noise-free."""
+    system, infected = branch.system, infected_symbols(branch.system)
+    rows = [system.drift[i] for i in system.infected]
+    is_shocked = any(i in source.column for source in (*system.noises, *system.jumps) for i in system.infected)
+    if is_shocked or system.regimes or system.events or TIME in (used := symbols_in(*rows)):
+        raise NoFormula("the rates vary")
+    require_invariance(branch)
+    process = Boundary(branch)
+    point = {x: process.reduce(x) for x in process.start if x in used}
+    if process.drivers(*point.values()):
+        raise NoFormula("the disease-free state is not a point")
+    return point | dict.fromkeys(infected, sp.S.Zero)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -75,8 +76,28 @@ def nodes_of(*exprs: Any) -> Iterator[Any]:
             yield node
 
 
+@lru_cache(maxsize=8192)
+def _symbols_of_sum(total: sp.Add) -> frozenset[sp.Symbol]:
+    return frozenset(symbols_in(*total.args))
+
+
 def symbols_in(*exprs: Any) -> set[sp.Symbol]:
-    return {node for node in nodes_of(*exprs) if node.is_Symbol}
+    found: set[sp.Symbol] = set()
+    waiting = list(exprs)
+    while waiting:
+        node = waiting.pop()
+        if node.is_Symbol:
+            found.add(node)
+        elif node.is_Add:
+            found |= _symbols_of_sum(node)
+        else:
+            waiting += node.args
+    return found
+
+
+def by_regime(system: System, expr: sp.Expr) -> list[sp.Expr]:
+    """The expression as it reads in each regime."""
+    return [in_regime(expr, regime) for regime in range(len(system.regimes))] or [expr]
 
 
 def exact(value: Any) -> sp.Expr:

@@ -60,6 +60,9 @@ class Lines(Writer):
         label, value = name_to_latex(self.system.regimes[live[0]]), expr.args[live[0]]
         return rf"\pi_{{{label}}}" if value == 1 else rf"\mathrm{{E}}\left[{self.latex(value)};\, r = {label}\right]"
 
+    def folded(self, expr: sp.Expr) -> sp.Expr:
+        return self._folded(expr)
+
     def formula(self, name: Name, expr: sp.Expr) -> Equation:
         self.shown.append(expr)
         return self.sum(*name, [Term(expr)])

@@ -51,7 +51,7 @@ def _split(found: Analysis, write: Lines) -> Iterator[Line]:
     yield note(f"New infections are {split.source}" + (":" if split.new_infections else "."))
     for name, rate in zip(split.infected, split.new_infections, strict=False):
         if rate != 0:
-            yield write.formula((f"into {name}", rf"\mathcal{{F}}_{{{name_to_latex(name)}}}"), write.as_written(rate))
+            yield write.formula((f"into {name}", rf"\mathcal{{F}}_{{{name_to_latex(name)}}}"), write.folded(rate))
     if split.F is not None and split.V is not None:
         order = f", in the order {', '.join(split.infected)}" * (len(split.infected) > 1)
         yield note(f"At the disease-free state, the slopes of new infections and of net losses are{order}:")
@@ -111,7 +111,7 @@ def _regimes(found: Analysis, write: Lines) -> Iterator[Line]:
 def _boundary_equation(name: str, row: tuple[sp.Expr, ...], write: Lines) -> Equation:
     differentials = ["dt", *(noise.symbol.name for noise in write.system.noises)]
     pairs = zip(row, differentials, strict=True)
-    parts = [Term(write.as_written(value), f" {d}", name_to_latex(d)) for value, d in pairs]
+    parts = [Term(write.folded(value), f" {d}", name_to_latex(d)) for value, d in pairs]
     return write.sum(f"d{name}", f"d{name_to_latex(name)}", parts)
 
 
@@ -144,7 +144,7 @@ def _exponent(found: Analysis, write: Lines) -> Iterator[Line]:
     if steps.growth_rate is not None and (steps.means or exponent.expr is None):
         log = f"log({infected[0]})", rf"\ln {name_to_latex(infected[0])}"
         yield note("By Itô's formula, the drift of ", log, " while infection is rare is")
-        yield write.formula(("growth rate", "g"), write.as_written(steps.growth_rate))
+        yield write.formula(("growth rate", "g"), write.folded(steps.growth_rate))
         yield note("The exponent is its mean under the disease-free law:")
     elif steps.linear is not None:
         yield note("The linearised infected equations have the drift matrix")
