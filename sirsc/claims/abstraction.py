@@ -27,7 +27,7 @@ from sirsc.claims.formulas import (
     relation,
     rewrite,
 )
-from sirsc.claims.polynomials import Signs, evident_signs
+from sirsc.claims.polynomials import Signs, evident_signs, factored
 
 KINKS = (sp.Piecewise, sp.Abs, sp.Max, sp.Min)
 DEEPEST_SPLIT = 6
@@ -128,7 +128,7 @@ class Abstraction:
     def _factors(self, expr: sp.Expr) -> list[tuple[sp.Expr, int]]:
         """Factors with their powers. All are evidently non-negative, except perhaps the last."""
         found, rest = [], sp.S.One
-        for factor in sp.Mul.make_args(sp.factor(expr)):
+        for factor in sp.Mul.make_args(factored(expr)):
             base, power = factor.as_base_exp() if not factor.is_Rational else (factor, 1)
             if base.is_Rational and 0 < max(abs(base.p), base.q) < 10**12 and base != 0:
                 found += [(sp.Integer(prime), count) for prime, count in sp.factorrat(abs(base)).items()]
@@ -176,7 +176,7 @@ class Abstraction:
         return unknown**exponent.p
 
     def _log(self, argument: sp.Expr) -> sp.Expr:
-        argument = sp.factor(argument)
+        argument = factored(argument)
         if argument not in self._logarithms:
             known = {value: power for power, value in self._exponentials.items() if value.is_Symbol}
             roots = {root: (base, degree) for root, base, degree in self.roots}

@@ -11,6 +11,7 @@ from sirsc.claims.judging import Judge
 from sirsc.claims.problem import Budget
 from sirsc.claims.quantities import Quantities
 from sirsc.claims.statements import Reading, read
+from sirsc.claims.theorems import TheoremJudge
 from sirsc.claims.verdict import Verdict
 from sirsc.errors import Collector, error
 from sirsc.syntax import tree
@@ -46,10 +47,10 @@ def check(
     def source(system: System, fixed: Mapping[sp.Symbol, sp.Expr]) -> Quantities:
         return known.setdefault((system, frozenset(fixed.items())), Quantities(system, fixed))
 
-    return [
-        blank if reading is None else Judge(reading, source, Budget(left)).verdict(blank)
-        for blank, reading, left in found
-    ]
+    def judged(blank: Verdict, reading: Reading, left: float) -> Verdict:
+        return (TheoremJudge if reading.node.outcome else Judge)(reading, source, Budget(left)).verdict(blank)
+
+    return [blank if reading is None else judged(blank, reading, left) for blank, reading, left in found]
 
 
 def _claims(program: Program, texts: list[str], errors: Collector) -> Iterator[tuple[Program, tree.Claim]]:

@@ -10,10 +10,13 @@ from typing import Literal
 from sirsc.analysis.budget import OutOfTime, within
 from sirsc.claims.evaluation import Evaluation, Point, rational
 from sirsc.claims.formulas import FALSE, TRUE, all_of, negation, well_formed
-from sirsc.claims.functions import Body, at_trial_values, calls_in, examples, instances
-from sirsc.claims.problem import Budget, Law, Problem, branches_of
+from sirsc.claims.functions import at_trial_values, calls_in, examples, instances
+from sirsc.claims.problem import Body, Budget, Law, Problem, branches_of
 from sirsc.claims.search import QUICK, THOROUGH, Search, completed
 from sirsc.claims.solver import FIRST_SLICE, Encoding
+
+SEARCH_TURNS = 3
+FAVOURED_HUNTS = 4
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ class _Hunt:
 
     def _found(self, point: Point | None) -> Counterexample | None:
         whole = None if point is None else completed(self.branch, point)
-        return None if whole is None else Counterexample(self.posed, whole, self.bodies)
+        return None if whole is None else Counterexample(self.posed, whole, {**self.posed.bodies, **self.bodies})
 
     def run(self, rounds: int, budget: Budget) -> Counterexample | None:
         return self._found(self.search.run(rounds, budget))
@@ -122,8 +125,8 @@ class _Attempt:
         for branches in self._eliminations():
             for branch in (branch for branch in branches if not self._is_settled(branch)):
                 encoding = self._encoding(branch)
-                self.by_solver = True
                 point = encoding.solve(seconds, budget, attempt).point
+                self.by_solver = True
                 if point is not None and self.problem.is_explicit and not self.is_abstract:
                     if found := _Hunt(self.problem, branch, {}).adopt(point, encoding.is_exact):
                         return found
@@ -178,24 +181,38 @@ def _work(attempts: list[_Attempt], budget: Budget) -> Counterexample | None:
                 return found
             if attempt.is_proved():
                 attempts.remove(attempt)
-        if round_ == 0 and (found := _search_further(attempts, budget.part(0.6))):
+        if round_ < SEARCH_TURNS and (found := _search_further(attempts, round_, budget.part(0.6))):
             return found
-        if not attempts or budget.left <= 0 or all(attempt.is_exhausted for attempt in attempts):
+        is_done = round_ >= SEARCH_TURNS - 1 and all(attempt.is_exhausted for attempt in attempts)
+        if not attempts or budget.left <= 0 or is_done:
             break
     return None
 
 
-def _search_further(attempts: Sequence[_Attempt], budget: Budget) -> Counterexample | None:
+def _search_further(attempts: Sequence[_Attempt], turn: int, budget: Budget) -> Counterexample | None:
     while budget.left > 0 and (hunts := [hunt for attempt in attempts for hunt in attempt.more_hunts()]):
         if found := _search(hunts, QUICK, budget):
             return found
     for attempt in attempts:
-        for hunt in attempt.hunts:
-            if found := hunt.run(THOROUGH, budget):
+        for hunt in attempt.hunts[: FAVOURED_HUNTS if turn else None]:
+            if found := hunt.run(THOROUGH * (turn + 1), budget):
                 return found
-            if attempt.is_abstract and hunt.search.witness and budget.left > 0 and (found := hunt.by_solver(budget)):
+            is_worth_it = attempt.is_abstract and not turn and hunt.search.witness and budget.left > 0
+            if is_worth_it and (found := hunt.by_solver(budget)):
                 return found
     return None
+
+
+def glance(problems: Sequence[Problem], budget: Budget) -> Counterexample | None:
+    """A counterexample, if a short search finds one."""
+    attempts = [_Attempt(problem) for problem in problems if problem.hypotheses != FALSE]
+    try:
+        return within(
+            max(budget.left, 0.05),
+            lambda: _search([hunt for attempt in attempts for hunt in attempt.more_hunts()], QUICK, budget),
+        )
+    except OutOfTime:
+        return None
 
 
 def decide(problems: Sequence[Problem], budget: Budget, needs_witness: bool = True) -> Decision:

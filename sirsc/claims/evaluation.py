@@ -57,6 +57,11 @@ def fraction(value: sp.Rational) -> Fraction:
     return Fraction(int(value.p), int(value.q))
 
 
+def _is_plain(exponent: sp.Expr) -> bool:
+    """SymPy takes minutes over an exact power such as 7^(1234567/1000)."""
+    return not exponent.is_Rational or max(abs(exponent.p), exponent.q) <= 100
+
+
 class Evaluation:
     """With `snap`, a gap too small to have a sign counts as 0: for points that Z3 has found exactly."""
 
@@ -101,11 +106,13 @@ class Evaluation:
             return signs
         if self.snap and abs(gap) < self._interval(NEGLIGIBLE):
             return SIGNS["=="]
-        # Equal irrational terms cancel only when they are written out.
-        exact = {symbol: rational(value) for symbol, value in self.point.items() if isinstance(value, Fraction)}
-        rest = put(part.gap, exact)
-        if not rest.free_symbols:
-            rest = sp.expand(rest)
+        rest = part.gap
+        if 0 in SIGNS[part.operator] or not self.point:
+            # Equal irrational terms cancel only when they are written out.
+            exact = {symbol: rational(value) for symbol, value in self.point.items() if isinstance(value, Fraction)}
+            if all(_is_plain(put(power.exp, exact)) for power in rest.atoms(sp.Pow)):
+                rest = put(rest, exact)
+                rest = rest if rest.free_symbols else sp.expand(rest)
         finer = Evaluation(self.point, 5 * DIGITS)
         return signs & finer._signs(finer._value(rest))
 

@@ -172,7 +172,7 @@ def outermost(expr: sp.Expr, kinds: tuple[type, ...]) -> sp.Expr | None:
 
 
 def branches(node: sp.Expr) -> list[tuple[Formula, sp.Expr]]:
-    """The cases of if, abs, min or max. Those of min and max overlap where their values agree."""
+    """The cases of if, abs, min or max."""
     if isinstance(node, sp.Abs):
         return [(relation(node.args[0], ">="), node.args[0]), (relation(node.args[0], "<"), -node.args[0])]
     if isinstance(node, sp.Piecewise):
@@ -181,8 +181,8 @@ def branches(node: sp.Expr) -> list[tuple[Formula, sp.Expr]]:
             (all_of(*map(negation, conditions[:place]), conditions[place]), value)
             for place, (value, _) in enumerate(node.args)
         ]
-    operator = ">=" if isinstance(node, sp.Max) else "<="
-    return [(all_of(*(relation(a, operator, b) for b in node.args if b != a)), a) for a in node.args]
+    beats, values = ">" if isinstance(node, sp.Max) else "<", list(enumerate(node.args))
+    return [(all_of(*(relation(a, beats + "=" * (i < j), b) for j, b in values if i != j)), a) for i, a in values]
 
 
 def nonzero(expr: sp.Expr) -> Formula:

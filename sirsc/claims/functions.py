@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from itertools import combinations, islice, product
 
 import sympy as sp
@@ -17,12 +18,11 @@ from sirsc.claims.formulas import (
     on_sides,
     put,
     relation,
+    relations,
     well_formed,
 )
-from sirsc.claims.problem import Law, Problem
+from sirsc.claims.problem import Body, Law, Problem
 from sirsc.system.records import apply_body
-
-Body = tuple[tuple[sp.Symbol, ...], sp.Expr]
 
 MOST_INSTANCES = 40
 MOST_EXAMPLES = 60
@@ -40,15 +40,23 @@ def _instance(law: Law, values: tuple[sp.Expr, ...]) -> Formula:
     return implies(all_of(meaningful, at.domain), at.fact)
 
 
+@lru_cache(maxsize=512)
 def at_trial_values(law: Law) -> Formula:
-    choices = islice(product(_TRIAL_VALUES, repeat=len(law.variables)), MOST_INSTANCES)
+    """At a few plain numbers, and at and beside those that the law mentions."""
+    sides = (side for part in relations(all_of(law.domain, law.fact)) for side in (part.left, part.right))
+    named = [side * step for side in sides if side.is_Rational and side for step in (1, 2, sp.S.Half)]
+    values = dict.fromkeys((*_TRIAL_VALUES, *named[:6]))
+    choices = islice(product(values, repeat=len(law.variables)), MOST_INSTANCES)
     return all_of(*(_instance(law, values) for values in choices))
 
 
 def instances(problem: Problem) -> Formula:
     """Consequences of the laws: each at the arguments that the problem uses, and at the mean values between them."""
     calls = atoms(all_of(problem.hypotheses, problem.goal), Abstract)
-    found, between = _mean_values(calls, problem.laws)
+    found, between = _mean_values(list(combinations(calls[:8], 2)), problem.laws)
+    # Again, for the slopes: so f'' <= 0 gives f(x) - f(0) <= f'(0) x.
+    more, further = _mean_values(list(product(between[:4], calls[:8])), problem.laws)
+    found, between = found + more, between + further
     for law in problem.laws:
         patterns = atoms(law.fact, Abstract)
         candidates: dict[sp.Symbol, dict[sp.Expr, None]] = {variable: {} for variable in law.variables}
@@ -61,17 +69,18 @@ def instances(problem: Problem) -> Formula:
     return all_of(*found)
 
 
-def _mean_values(calls: list[Abstract], laws: tuple[Law, ...]) -> tuple[list[Formula], list[Abstract]]:
-    """f(a) - f(b) = f'(c) (a - b) for some c between a and b, where an assumption speaks of f'."""
+def _mean_values(pairs: list[tuple[Abstract, Abstract]], laws: tuple[Law, ...]) -> tuple[list[Formula], list[Abstract]]:
+    """f(a) - f(b) = f'(c) (a - b) for some c between a and b, where an assumption speaks of f' or f''."""
     spoken_of = {(call.name, call.orders) for law in laws for call in atoms(law.fact, Abstract)}
     facts, slopes = [], []
-    for first, second in combinations(calls[:8], 2):
+    for first, second in pairs:
         differing = [place for place, pair in enumerate(zip(first.args, second.args, strict=False)) if len({*pair}) > 1]
         if type(first) is not type(second) or len(differing) != 1:
             continue
         (place,) = differing
         orders = tuple(order + (position == place) for position, order in enumerate(first.orders))
-        if (first.name, orders) in spoken_of:
+        higher = tuple(order + (position == place) for position, order in enumerate(orders))
+        if {(first.name, orders), (first.name, higher)} & spoken_of:
             a, b, c = first.args[place], second.args[place], sp.Dummy("between", real=True)
             slopes.append(abstract(first.name, orders, (*first.args[:place], c, *first.args[place + 1 :])))
             inside = (all_of(relation(low, "<", c), relation(c, "<", high)) for low, high in ((a, b), (b, a)))
@@ -82,24 +91,23 @@ def _mean_values(calls: list[Abstract], laws: tuple[Law, ...]) -> tuple[list[For
     return facts, slopes
 
 
-def _shapes(arity: int, a: sp.Expr, b: sp.Expr) -> list[Body]:
+@lru_cache(maxsize=64)
+def _shapes(name: str, arity: int) -> list[Body]:
     """Smooth functions with the shapes that incidence and treatment rates have, for positive a and b."""
+    a, b = (sp.Dummy(f"~{name}{place}", real=True) for place in range(2))
     variables = tuple(sp.Dummy(name, real=True) for name in ("xyz" if arity <= 3 else map("x{}".format, range(arity))))
     variables = variables[:arity]
     x, whole, total = variables[-1], sp.Mul(*variables), sp.Add(*variables)
     bodies = [a, a * whole, a + b * total, a / (1 + b * total), a * whole / (1 + b * x), a * whole * x, a + b * x**2]
     bodies += [a * whole / (1 + b * x**2), a * whole * (1 + b * x), a + b / (1 + x), a - b * x, b * x - a]
     bodies += [a * whole / (1 + b * total), a + b * variables[0], a + b * x, a + b * x / (1 + x), a * x / (1 + b * x)]
-    bodies += [a * sp.exp(-b * x), a * sp.exp(b * x), -a * whole, -a]
+    bodies += [a * sp.exp(-b * x), a * sp.exp(b * x), a * whole * sp.exp(-b * x), a + b * sp.sin(x), -a * whole, -a]
     return [(variables, body) for body in dict.fromkeys(bodies)]
 
 
-def example_bodies(arities: Mapping[str, int], free: bool = True) -> Iterator[dict[str, Body]]:
-    """Bodies for each function, simplest first. If `free`, they have coefficients for the search to choose."""
-    shapes = []
-    for name, arity in arities.items():
-        coefficients = sp.symbols(f"~{name}:2", cls=sp.Dummy, real=True) if free else (sp.S.One, sp.S.One)
-        shapes.append(_shapes(arity, *coefficients))
+def example_bodies(arities: Mapping[str, int]) -> Iterator[dict[str, Body]]:
+    """Bodies for each function, simplest first, with coefficients for the search to choose."""
+    shapes = [_shapes(name, arity) for name, arity in arities.items()]
     choices = islice(product(*(range(len(options)) for options in shapes)), 100_000)
     for choice in sorted(choices, key=lambda places: (max(places, default=0), sum(places)))[:MOST_EXAMPLES]:
         yield {name: options[place] for name, options, place in zip(arities, shapes, choice, strict=True)}

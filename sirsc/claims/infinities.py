@@ -13,10 +13,15 @@ from sirsc.claims.formulas import (
     outermost,
     put,
     relation,
+    relations,
     rewrite,
 )
 
 _WRITTEN = sp.Dummy("inf", positive=True)
+
+
+def has_infinity(formula: Formula) -> bool:
+    return any(side.has(sp.oo, -sp.oo) for part in relations(formula) for side in (part.left, part.right))
 
 
 class Infinities:

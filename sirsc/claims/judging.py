@@ -5,18 +5,17 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 import sympy as sp
-from sympy.polys.polyerrors import BasePolynomialError
 
 from sirsc.analysis.budget import OutOfTime, within
-from sirsc.claims import explaining
+from sirsc.claims.differences import difference, shortest
 from sirsc.claims.explaining import Scene
-from sirsc.claims.formulas import FALSE, TRUE, Formula, Undecidable, all_of, any_of, negation, relation, strict
+from sirsc.claims.formulas import TRUE, Formula, Undecidable, all_of, any_of, put, relation
+from sirsc.claims.omissions import is_contradictory, left_out
 from sirsc.claims.posing import Question
 from sirsc.claims.problem import Budget
 from sirsc.claims.quantities import Quantities
 from sirsc.claims.reading import Link
 from sirsc.claims.settling import Finding, settle
-from sirsc.claims.stability import is_plain_ode, is_stable
 from sirsc.claims.statements import Reading, read
 from sirsc.claims.verdict import Verdict
 from sirsc.errors import Error
@@ -26,8 +25,9 @@ Result = TypeVar("Result")
 Source = Callable[[System, Mapping[sp.Symbol, sp.Expr]], Quantities]
 
 MAIN_SHARE = 0.75
-# How SymPy gives up on an expression.
-_FAILURES = (ArithmeticError, RuntimeError, BasePolynomialError, TypeError, ValueError)
+OPTIONAL_SECONDS = 4.0
+
+ONLY_AT_ZERO = "it fails only where a parameter is 0, and is proved where all are positive"
 
 
 def attempt(work: Callable[[], Result], budget: Budget) -> Result:
@@ -38,7 +38,9 @@ def attempt(work: Callable[[], Result], budget: Budget) -> Result:
         raise Undecidable("the time limit was reached") from None
     except Error as failure:
         raise Undecidable(failure.diagnostics[0].message) from None
-    except _FAILURES as failure:
+    except Undecidable:
+        raise
+    except Exception as failure:  # SymPy gives up on an expression with errors of every kind
         raise Undecidable(f"the algebra failed on this claim ({type(failure).__name__}: {failure})"[:200]) from failure
 
 
@@ -60,13 +62,16 @@ class Judge:
     def _optional(self, work: Callable[[], Result]) -> Result | None:
         """A verdict stands without its explanations."""
         try:
-            return attempt(work, Budget(min(3, max(self.budget.left / 2, self.budget.seconds / 40))))
+            return attempt(work, Budget(min(OPTIONAL_SECONDS, max(self.budget.left / 2, self.budget.seconds / 40))))
         except Undecidable:
             return None
 
     def verdict(self, blank: Verdict) -> Verdict:
-        if self.reading.node.outcome:
-            return self._theorem(blank)
+        if self._optional(lambda: is_contradictory(self.reading)):
+            return replace(blank, reason=self._contradiction)
+        return self._judged(blank)
+
+    def _judged(self, blank: Verdict) -> Verdict:
         finding = self._settle(lambda statement: (TRUE, statement.body), MAIN_SHARE)
         verdict = self._reported(blank, finding)
         if finding.example is None:
@@ -75,8 +80,8 @@ class Judge:
         if link := self._optional(scene.failing_link):
             verdict = replace(verdict, **(self._optional(lambda: self._correction(scene, link)) or {}))
             if link.operator == "==" and verdict.correct:
-                verdict = self._compared(verdict, scene, link)
-        return self._qualified(verdict, scene, lambda statement: (TRUE, statement.body))
+                verdict = self._compared(verdict, scene, link, finding.holds_inside)
+        return self._qualified(verdict, lambda statement: (TRUE, statement.body))
 
     def _reported(self, blank: Verdict, finding: Finding) -> Verdict:
         verdict = replace(blank, verdict=finding.word, reason=finding.reason, notes=tuple(finding.posed.notes))
@@ -87,15 +92,20 @@ class Judge:
             fixed = (
                 frozenset(name.name for name in self.reading.system.values) if self.reading.at_values else frozenset()
             )
-            return replace(verdict, counterexample=named, scenario_values=fixed)
-        found = self._optional(lambda: explaining.left_out(self.reading, finding.posed, self.reading.fixed))
+            notes = (*verdict.notes, *[ONLY_AT_ZERO] * finding.holds_inside)
+            return replace(verdict, counterexample=named, scenario_values=fixed, notes=notes)
+        found = self._optional(lambda: left_out(self.reading, finding.posed))
         return replace(verdict, left_out=found or ())
+
+    @property
+    def _contradiction(self) -> str:
+        where = "the values in use, " * self.reading.at_values
+        return f"the assumptions contradict one another: nothing meets {where}the ranges, 'assume' and 'given'"
 
     def _why_vacuous(self, finding: Finding) -> str:
         """Add the hypotheses one kind at a time, to see which leaves nothing."""
-        where = "the scenario's values, " * self.reading.at_values
         for keeps_domain, reason in (
-            (False, f"the assumptions contradict one another: nothing meets {where}the ranges, 'assume' and 'given'"),
+            (False, self._contradiction),
             (True, "the claim divides by zero, or has no real value, wherever it applies"),
         ):
             bare = tuple(
@@ -124,17 +134,17 @@ class Judge:
         if link.operator not in ("==", "~=") or link.ours is None:
             return found
         side = link.sides[link.ours]
-        correct = scene.formula(side, self.quantities)
+        correct = scene.formula(side, self.quantities, OPTIONAL_SECONDS)
         if link.operator == "~=" or correct.has(*self.reading.derived) or link.sides[1 - link.ours].is_number:
-            exact = explaining.put(correct, scene.situation.fixed)
+            exact = put(correct, scene.situation.fixed)
             if exact.is_number or not correct.free_symbols - self.reading.derived.keys():
                 is_short = exact.is_number and len(scene.text(exact)) <= 24 and link.operator == "=="
                 return found | {"correct": scene.text(exact) if is_short else f"{scene.value(side):.10g}"}
         if correct != scene.situation.resolve(side) or side not in self.reading.derived:
-            correct = explaining.tidy(correct, self.reading.system.state_symbols)
+            correct = shortest(self.reading.system, correct, scene.equalities)
         return found | {"correct": scene.text(correct)}
 
-    def _compared(self, verdict: Verdict, scene: Scene, link: Link) -> Verdict:
+    def _compared(self, verdict: Verdict, scene: Scene, link: Link, holds_inside: bool) -> Verdict:
         assert link.ours is not None
         ours, theirs = link.sides[link.ours], link.sides[1 - link.ours]
         notes = list(verdict.notes)
@@ -142,13 +152,17 @@ class Judge:
             notes.append(f"the correct expression is for the case {provided}")
 
         def differing() -> str | None:
-            sides = [scene.formula(side, self.quantities) for side in (ours, theirs)]
+            sides = [scene.formula(side, self.quantities, OPTIONAL_SECONDS) for side in (ours, theirs)]
             if any(side.has(*self.reading.derived) for side in (ours, theirs)):
-                sides = [explaining.put(side, scene.situation.fixed) for side in sides]
-            return explaining.difference(scene, *sides)
+                sides = [put(side, scene.situation.fixed) for side in sides]
+            if any(side.has(*self.reading.derived) or "mean(" in scene.text(side) for side in sides):
+                return None
+            return difference(self.reading.system, sides[0], sides[1], scene.equalities)
 
         kind = self.reading.derived[ours].kind if ours in self.reading.derived else ""
-        same = self._crosses_together(link, int(kind == "R0")) if kind in ("R0", "exponent") else None
+        same = (
+            self._crosses_together(link, int(kind == "R0")) if kind in ("R0", "exponent") and not holds_inside else None
+        )
         if same:
             notes.append(f"the threshold is the same: both cross {int(kind == 'R0')} at the same parameter values")
         return replace(verdict, difference=self._optional(differing), same_threshold=same, notes=tuple(notes))
@@ -169,16 +183,9 @@ class Judge:
         free = [p for p in reading.system.parameters if p.symbol not in reading.fixed and p.bounds.low == 0]
         return all_of(*(relation(p.symbol, ">") for p in free if reading.system.values.get(p.symbol) != 0))
 
-    def _qualified(self, verdict: Verdict, scene: Scene, question: Question) -> Verdict:
-        """Say so if a claim fails only on the edge of the ranges, or holds for the values in the file."""
+    def _qualified(self, verdict: Verdict, question: Question) -> Verdict:
+        """Say so if a claim with numbers in it holds for the values in the file."""
         notes, system = list(verdict.notes), self.reading.system
-        zeros = [p.symbol for p in system.parameters if scene.example.point.get(p.symbol) == 0]
-        if zeros:
-            inside = [p.symbol for p in system.parameters if p.symbol in scene.example.point and p.bounds.low == 0]
-            narrower = all_of(*(relation(name, ">") for name in inside))
-            found = self._settle(lambda item: (all_of(narrower, question(item)[0]), question(item)[1]), 0.4)
-            if found.word == "proved":
-                notes.append("it fails only where a parameter is 0, and is proved where all are positive")
         links = [link for statement in self.reading.statements for link in statement.links]
         is_numeric = not self.reading.node.outcome and any(
             side.is_number and side not in (0, 1) for link in links for side in link.sides
@@ -190,70 +197,3 @@ class Judge:
                     "it holds at the file's values; to claim only that, put it in a scenario or use --at-values"
                 )
         return replace(verdict, notes=tuple(notes))
-
-    def _theorem(self, blank: Verdict) -> Verdict:
-        reading = self.reading
-        is_extinction = reading.node.outcome == "extinct"
-        exponent = next(
-            name for name, item in reading.derived.items() if item.kind == "exponent" and not item.variables
-        )
-        outcome = relation(exponent, "<" if is_extinction else ">")
-
-        def question(statement: Any) -> tuple[Formula, Formula]:
-            return statement.body, outcome
-
-        finding = self._settle(question, MAIN_SHARE * 0.8)
-        verdict = self._reported(blank, finding)
-        if finding.example is not None:
-            scene = Scene(reading, finding.example)
-            return self._qualified(replace(verdict, values=self._seen(scene, exponent)), scene, question)
-        if finding.word == "undecided":
-            return verdict
-        if is_extinction and is_plain_ode(self.quantities):
-            verdict = self._without_endemic_state(verdict, blank)
-            if verdict.verdict in ("refuted", "undecided"):
-                return verdict
-        sign = "<" if is_extinction else ">"
-        verdict = replace(
-            verdict, notes=(*verdict.notes, f"this is local: exponent {sign} 0, near the disease-free state")
-        )
-        converse = self._settle(lambda statement: (outcome, statement.body), 0.8)
-        if converse.example is None:
-            return replace(verdict, sharp=True if converse.word == "proved" and not reading.at_values else None)
-        scene = Scene(reading, converse.example)
-        return replace(verdict, sharp=False, missed=scene.named(), values=self._seen(scene, exponent))
-
-    def _seen(self, scene: Scene, exponent: sp.Symbol) -> dict[str, float]:
-        links = scene.situation.statement.links
-        found = self._optional(lambda: scene.values(links) if len(links) <= 2 else {}) or {}
-        value = self._optional(lambda: scene.value(exponent))
-        return {name: found[name] for name in found if not name.endswith(" side") or len(links) == 1} | (
-            {} if value is None else {exponent.name: value}
-        )
-
-    def _without_endemic_state(self, verdict: Verdict, blank: Verdict) -> Verdict:
-        """A stable endemic state refutes extinction, whatever the exponent."""
-        try:
-            balance = attempt(lambda: self.quantities.balance(infected_only=True), self.budget.part(0.5))
-            found = self._settle(lambda statement: (statement.body, FALSE), 0.4, balance)
-            if not found.is_vacuous:
-                stable = attempt(lambda: is_stable(self.quantities), self.budget.part(0.5))
-                found = self._settle(lambda statement: (statement.body, negation(strict(stable))), 0.7, balance)
-        except Undecidable as failure:
-            found = Finding("undecided", str(failure))
-        if found.is_vacuous or found.word == "proved":
-            return verdict
-        if found.example is not None:
-            reason = "the exponent is negative, but the model has no noise and this endemic state is stable"
-            return replace(self._reported(blank, found), reason=reason)
-        if found.word == "supported":
-            return replace(
-                verdict,
-                verdict="supported",
-                reason=f"the exponent is negative; as to a stable endemic state, {found.reason}",
-            )
-        return replace(
-            verdict,
-            verdict="undecided",
-            reason=f"the exponent is negative, but a stable endemic state is not ruled out: {found.reason}",
-        )

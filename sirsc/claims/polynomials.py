@@ -1,7 +1,9 @@
 """Relations between rational functions, as conditions on the signs of polynomials."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, lru_cache
+from itertools import product
 from math import prod
 from typing import Any
 
@@ -13,7 +15,7 @@ from sirsc.claims.formulas import ANY_SIGN, FALSE, SIGNS, TRUE, Formula, Relatio
 Signs = Mapping[sp.Symbol, frozenset[int]]
 Quotient = tuple[PolyElement, dict[PolyElement, int]]
 
-_POSITIVE, _ZERO, _NONNEGATIVE = SIGNS[">"], SIGNS["=="], SIGNS[">="]
+_POSITIVE, _NEGATIVE, _ZERO, _NONNEGATIVE = SIGNS[">"], SIGNS["<"], SIGNS["=="], SIGNS[">="]
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,14 @@ class SignCondition:
 
     factors: tuple[PolyElement, ...]
     allowed: frozenset[int]
+
+
+factored = lru_cache(maxsize=4096)(sp.factor)
+
+
+@lru_cache(maxsize=2**15)
+def size(expr: sp.Expr) -> int:
+    return 1 + sum(map(size, expr.args))
 
 
 def times(first: Iterable[int], second: Iterable[int]) -> frozenset[int]:
@@ -58,7 +68,21 @@ def evident_signs(expr: sp.Expr, signs: Signs) -> frozenset[int]:
     if expr.is_Pow and expr.exp.is_Integer:
         base = evident_signs(expr.base, signs)
         return frozenset(sign ** abs(int(expr.exp)) for sign in base if sign or expr.exp > 0) or ANY_SIGN
+    if expr.is_Pow:
+        base = evident_signs(expr.base, signs)
+        return base if base == _POSITIVE else _NONNEGATIVE if expr.exp.is_Rational or -1 not in base else ANY_SIGN
+    if isinstance(expr, sp.Max | sp.Min):
+        pick = max if isinstance(expr, sp.Max) else min
+        return frozenset(map(pick, product(*{evident_signs(argument, signs) for argument in expr.args})))
+    if isinstance(expr, sp.Abs):
+        return frozenset(map(abs, evident_signs(expr.args[0], signs)))
     return _POSITIVE if isinstance(expr, sp.exp) else ANY_SIGN
+
+
+def is_evidently_false(formula: Formula, signs: Signs) -> bool:
+    if isinstance(formula, Relation):
+        return not evident_signs(formula.gap, signs) & SIGNS[formula.operator]
+    return (any if formula.is_all else all)(is_evidently_false(part, signs) for part in formula.parts)
 
 
 def _sum_signs(terms: Iterable[frozenset[int]]) -> frozenset[int]:
@@ -70,6 +94,25 @@ def _sum_signs(terms: Iterable[frozenset[int]]) -> frozenset[int]:
         if len(seen) == 2:
             return ANY_SIGN
     return frozenset(seen | {0} if can_vanish else seen)
+
+
+def polynomial_signs(polynomial: PolyElement, signs: Sequence[frozenset[int]]) -> frozenset[int]:
+    """As `evident_signs`, given the signs of each symbol of its ring."""
+    unsure = [place for place, found in enumerate(signs) if found != _POSITIVE]
+
+    def of_term(powers: tuple[int, ...], coefficient: Any) -> frozenset[int]:
+        found = _POSITIVE if coefficient > 0 else _NEGATIVE
+        for place in unsure:
+            if powers[place]:
+                found = _times_power(found, signs[place], powers[place] % 2)
+        return found
+
+    return _sum_signs(of_term(*term) for term in polynomial.items()) if polynomial else _ZERO
+
+
+@cache
+def _times_power(first: frozenset[int], base: frozenset[int], is_odd: int) -> frozenset[int]:
+    return times(first, base if is_odd else [abs(sign) for sign in base])
 
 
 class Polynomials:
@@ -136,14 +179,7 @@ class Polynomials:
         return polynomial.LC, factors if rest == 1 else factors | {rest: 1}
 
     def signs_of(self, polynomial: PolyElement) -> frozenset[int]:
-        def of_term(powers: tuple[int, ...], coefficient: Any) -> frozenset[int]:
-            found = frozenset({1 if coefficient > 0 else -1})
-            for signs, power in zip(self.signs, powers, strict=True):
-                if power and signs != _POSITIVE:
-                    found = times(found, [sign**power for sign in signs])
-            return found
-
-        return _sum_signs(of_term(*term) for term in polynomial.items())
+        return polynomial_signs(polynomial, self.signs)
 
     def conditions(self, formula: Formula) -> Any:
         """The formula with a SignCondition for each relation. The two agree wherever the relation is defined."""

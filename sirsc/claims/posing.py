@@ -27,10 +27,14 @@ from sirsc.claims.formulas import (
     symbols_of,
     well_formed,
 )
-from sirsc.claims.infinities import Infinities
-from sirsc.claims.problem import Law, Problem, pruned
+from sirsc.claims.idle import without_idle_functions
+from sirsc.claims.infinities import Infinities, has_infinity
+from sirsc.claims.polynomials import is_evidently_false, signs_from
+from sirsc.claims.problem import Budget, Law, Problem
 from sirsc.claims.quantities import Alternative, Derived, Quantities, at_equilibrium
-from sirsc.claims.statements import Reading, Statement, assumptions, in_one_regime, ranges, requirements
+from sirsc.claims.statements import Reading, Statement, assumptions, default_point, in_one_regime, ranges, requirements
+
+CASES_SHARE = 0.45
 
 # What to ask of a statement: a premise, and a goal.
 Question = Callable[[Statement], tuple[Formula, Formula]]
@@ -61,16 +65,29 @@ class Posed:
     missing: dict[tuple[Formula, str], None] = field(default_factory=dict)
     notes: dict[str, None] = field(default_factory=dict)
 
+    @property
+    def is_explicit(self) -> bool:
+        return all(problem.is_explicit for problem in self.problems)
+
 
 class Poser:
-    """`estimates` replaces the cases of some quantities."""
+    """`estimates` replaces the cases of some quantities. In the interior no free parameter is 0."""
 
     def __init__(
-        self, reading: Reading, quantities: Quantities, estimates: Mapping[Derived, Alternative] | None = None
+        self,
+        reading: Reading,
+        quantities: Quantities,
+        budget: Budget,
+        estimates: Mapping[Derived, Alternative] | None = None,
+        is_interior: bool = False,
     ) -> None:
-        self.reading, self.quantities, self.estimates = reading, quantities, estimates or {}
+        self.reading, self.quantities, self.budget, self.estimates = reading, quantities, budget, estimates or {}
         self.system, self.fixed = reading.system, quantities.fixed
-        self.ranges = ranges(self.system)
+        self.positive = quantities.may_vanish if is_interior else frozenset()
+        self.ranges = dict(ranges(self.system))
+        for name in self.positive:
+            others = (part for part in conjuncts(self.ranges[name]) if part != relation(name, ">="))
+            self.ranges[name] = all_of(relation(name, ">"), *others)
         self._facts, self._laws = assumptions(self.system)
         self._requirements = requirements(self.system)
 
@@ -117,10 +134,24 @@ class Poser:
         is_emptied = name in self.system.state_symbols and relation(name, "==") in conjuncts(formula)
         return TRUE if is_emptied else self.ranges.get(name, TRUE)
 
+    def _forced_positive(self, known: Formula) -> frozenset[sp.Symbol]:
+        """The parameters that the hypotheses keep from 0, which spares deriving the cases where they are."""
+        signs, parts = signs_from(known), [(part, symbols_of(part)) for part in conjuncts(known)]
+        return frozenset(
+            name
+            for name in self.quantities.may_vanish - self.positive
+            if any(is_evidently_false(substitute(part, {name: sp.S.Zero}), signs) for part, has in parts if name in has)
+        )
+
     def _combinations(self, used: list[Derived], known: Formula, posed: Posed) -> list[dict[Derived, Alternative]]:
+        positive = self.positive | self._forced_positive(known) if used else frozenset()
+        known = all_of(known, *(relation(name, ">") for name in sorted(positive - self.positive, key=str)))
         found: list[tuple[dict[Derived, Alternative], Formula]] = [({}, known)]
         for derived in used:
-            options = [self.estimates[derived]] if derived in self.estimates else self.quantities.alternatives(derived)
+            if derived in self.estimates:
+                options = [self.estimates[derived]]
+            else:
+                options = self.quantities.alternatives(derived, positive, self.budget.left * CASES_SHARE)
             extended = []
             for chosen, facts in found:
                 for item in options:
@@ -162,22 +193,33 @@ class Poser:
             poles = all_of(poles, substitute(well_formed(local[1], real=False), self.fixed))
             obstacle = next((item.reason for item in situation.chosen.values() if item.hidden & hidden), "")
             try:
+                if hidden and has_infinity(all_of(hypotheses, negation(aim))):
+                    raise Undecidable("a quantity without a formula may be infinite")
                 hypotheses = infinities.removed(all_of(strict(hypotheses), poles))
                 aim = infinities.removed(strict(aim))
             except Undecidable as failure:
-                finite = (part for part in conjuncts(hypotheses) if not symbols_of(part) & infinities.symbols)
+                finite = (
+                    part
+                    for part in conjuncts(hypotheses)
+                    if not symbols_of(part) & infinities.symbols and not has_infinity(part)
+                )
                 hypotheses, aim, obstacle = all_of(*finite), FALSE, str(failure)
             problem = Problem(all_of(hypotheses, *infinities.meaningful), aim, self._at_values(laws))
             symbols = frozenset(problem.symbols)
+            if situation.chosen:
+                # The cases took these to be positive, which a counterexample must say where the file does not.
+                symbols |= {name for name in self.positive if not self.system.values.get(name)}
             if any(table.symbol in symbols or _has_slope(aim, table.name) for table in self.system.inputs):
                 obstacle = obstacle or "an input takes only the values in its table"
-            yield replace(
+            problem = replace(
                 problem,
                 hypotheses=self.background(problem.hypotheses, symbols),
                 unknowns=symbols & set(map(at_equilibrium, self.system.state_symbols)),
                 is_explicit=not obstacle and not hidden,
+                start=default_point(self.system),
                 note=replace(situation, regime=regime, obstacle=obstacle),
             )
+            yield without_idle_functions(problem)
 
     def _at_values(self, laws: tuple[Law, ...]) -> tuple[Law, ...]:
         whole = (
@@ -193,8 +235,8 @@ def _has_slope(formula: Formula, name: str) -> bool:
 
 
 def _is_contradictory(formula: Formula) -> bool:
-    parts = set(conjuncts(formula))
-    return pruned(formula) == FALSE or any(negation(part) in parts for part in parts)
+    parts, signs = set(conjuncts(formula)), signs_from(formula)
+    return not all(signs.values()) or is_evidently_false(formula, signs) or any(negation(p) in parts for p in parts)
 
 
 def _by_sign(formula: Formula, quantity: sp.Symbol, sign: sp.Expr) -> Formula:

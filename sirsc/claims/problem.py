@@ -1,8 +1,9 @@
 """What is to be decided, the time allowed for it, and the removal of equations from its hypotheses."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -22,9 +23,11 @@ from sirsc.claims.formulas import (
     substitute,
     symbols_of,
 )
-from sirsc.claims.polynomials import Signs, evident_signs, signs_from
+from sirsc.claims.polynomials import evident_signs, factored, signs_from, size
 
-LONGEST_EQUATION = 400
+Body = tuple[tuple[sp.Symbol, ...], sp.Expr]
+
+LONGEST_EQUATION = 800
 _LONGEST_WAIT = 4  # in budgets, by the wall clock
 
 
@@ -62,7 +65,8 @@ class Problem:
 
     `unknowns` are the coordinates of an equilibrium. `solved` gives the symbols that have been eliminated, and `origin`
     the problem that they were eliminated from. Unless it `is_explicit`, some symbols stand for numbers that are not
-    free to be chosen, so it can be proved but not refuted. `note` is for whoever posed it.
+    free to be chosen, so it can be proved but not refuted. `start` is a point worth trying.
+    `bodies` are examples of the functions that it no longer mentions. `note` is for whoever posed it.
     """
 
     hypotheses: Formula
@@ -72,6 +76,8 @@ class Problem:
     solved: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
     origin: "Problem | None" = None
     is_explicit: bool = True
+    start: Mapping[sp.Symbol, float] = field(default_factory=dict)
+    bodies: Mapping[str, Body] = field(default_factory=dict)
     note: Any = None
 
     @property
@@ -117,25 +123,33 @@ def pruned(hypotheses: Formula) -> Formula:
     return rewrite(hypotheses, settle)
 
 
-def _linear_forms(equation: Relation, signs: Signs) -> Iterator[tuple[sp.Symbol, sp.Expr, sp.Expr]]:
-    """Each way of writing the equation as slope*symbol + rest == 0."""
-    if equation.gap.has(sp.Piecewise) or sp.count_ops(equation.gap) > LONGEST_EQUATION:
-        return
-    factors = sp.Mul.make_args(sp.factor(sp.numer(sp.together(equation.gap))))
-    bases = [
-        factor.base if factor.is_Pow and factor.exp.is_Integer and factor.exp > 0 else factor for factor in factors
-    ]
-    terms = sp.Add.make_args(sp.expand(sp.Mul(*(base for base in bases if 0 in evident_signs(base, signs)))))
-    for symbol in sorted(equation.gap.free_symbols, key=sp.default_sort_key):
+@lru_cache(maxsize=2048)
+def _factors(gap: sp.Expr) -> tuple[sp.Expr, ...]:
+    """The distinct factors of its numerator."""
+    found = sp.Mul.make_args(factored(sp.numer(sp.together(gap))))
+    return tuple(part.base if part.is_Pow and part.exp.is_Integer and part.exp > 0 else part for part in found)
+
+
+@lru_cache(maxsize=2048)
+def _linear_forms(factors: tuple[sp.Expr, ...]) -> list[tuple[sp.Symbol, sp.Expr, sp.Expr, int]]:
+    """Each way of writing their product as slope*symbol + rest, with its length."""
+    product = sp.Mul(*factors)
+    terms, found = sp.Add.make_args(sp.expand(product)), []
+    for symbol in sorted(product.free_symbols, key=sp.default_sort_key):
         slope = sp.Add(*(term / symbol for term in terms if term.has(symbol)))
         if slope != 0 and not slope.has(symbol):
-            yield symbol, slope, sp.Add(*(term for term in terms if not term.has(symbol)))
+            rest = sp.Add(*(term for term in terms if not term.has(symbol)))
+            found.append((symbol, slope, rest, size(slope) + size(rest)))
+    return found
 
 
-def branches_of(problem: Problem, unknowns_first: bool = True, may_split: bool = True) -> list[Problem]:
+def branches_of(
+    problem: Problem, unknowns_first: bool = True, may_split: bool = True, among: frozenset[sp.Symbol] | None = None
+) -> list[Problem]:
     """Problems that together mean the same, with equations solved for symbols that they are linear in.
 
     Solving for parameters instead of unknowns describes equilibria that have no closed form.
+    `among` restricts the symbols that are solved for.
     """
     problem = replace(problem, hypotheses=pruned(problem.hypotheses), origin=problem.origin or problem)
     if problem.hypotheses == FALSE:
@@ -143,20 +157,24 @@ def branches_of(problem: Problem, unknowns_first: bool = True, may_split: bool =
     signs = signs_from(problem.hypotheses)
     options = []
     for equation in problem.equations:
-        for symbol, slope, rest in _linear_forms(equation, signs):
+        if equation.gap.has(sp.Piecewise) or size(equation.gap) > LONGEST_EQUATION:
+            continue
+        vanishing = tuple(factor for factor in _factors(equation.gap) if 0 in evident_signs(factor, signs))
+        for symbol, slope, rest, length in _linear_forms(vanishing):
             found = evident_signs(slope, signs)
-            if may_split or 0 not in found:
+            if (may_split or 0 not in found) and (among is None or symbol in among):
                 is_unwanted = (symbol in problem.unknowns) != unknowns_first
-                rank = is_unwanted, {-1, 1} <= found, 0 in found, sp.count_ops(slope) + sp.count_ops(rest)
+                is_mixed = {-1, 1} <= evident_signs(rest, signs)
+                rank = is_unwanted, {-1, 1} <= found, 0 in found, is_mixed, length
                 options.append((rank, len(options), equation, symbol, slope, rest))
     if not options:
         return [problem]
     rank, _, equation, symbol, slope, rest = min(options)
     others = all_of(*(part for part in conjuncts(problem.hypotheses) if part != equation))
-    value = sp.factor(-rest / slope)
-    main = replace(problem, hypotheses=all_of(others, nonzero(sp.factor(slope)))).at({symbol: value})
-    found_branches = branches_of(replace(main, solved={**main.solved, symbol: value}), unknowns_first, may_split)
+    value = factored(-rest / slope)
+    main = replace(problem, hypotheses=all_of(others, nonzero(factored(slope)))).at({symbol: value})
+    found_branches = branches_of(replace(main, solved={**main.solved, symbol: value}), unknowns_first, may_split, among)
     if rank[2]:
         flat = replace(problem, hypotheses=all_of(others, relation(slope, "=="), relation(rest, "==")))
-        found_branches += branches_of(flat, unknowns_first, may_split=False)
+        found_branches += branches_of(flat, unknowns_first, False, among)
     return found_branches

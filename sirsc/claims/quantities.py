@@ -10,9 +10,11 @@ import sympy as sp
 from sirsc import analysis
 from sirsc.algebra.nodes import TIME, ByRegime, symbol
 from sirsc.algebra.terms import derivative, terms
-from sirsc.analysis.variants import mapped, with_values
+from sirsc.analysis.variants import is_noisy, mapped, with_values
+from sirsc.claims import means
 from sirsc.claims.formulas import (
     FALSE,
+    SIGNS,
     TRUE,
     Formula,
     Relation,
@@ -26,6 +28,7 @@ from sirsc.claims.formulas import (
     rewrite,
     substitute,
 )
+from sirsc.claims.polynomials import Signs
 from sirsc.notation.text import to_text
 from sirsc.system.records import System
 
@@ -51,6 +54,15 @@ class Derived:
     @property
     def symbol(self) -> sp.Symbol:
         return symbol(self.text)
+
+    @property
+    def is_nonnegative(self) -> bool:
+        return self.kind in ("R0", "occupancy") and not self.variables
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the means in it are under the law with noise, and not that of the noise-free model."""
+        return self.kind in ("exponent", "mean", "occupancy")
 
     def slope(self, variable: sp.Symbol) -> "Derived":
         return replace(self, text=f"diff({self.text}, {variable})", variables=(*self.variables, variable))
@@ -81,7 +93,7 @@ class Quantities:
 
     def __init__(self, system: System, fixed: Mapping[sp.Symbol, sp.Expr]) -> None:
         self.whole, self.fixed = system, dict(fixed)
-        self._alternatives: dict[Derived, list[Alternative]] = {}
+        self._alternatives: dict[Derived, dict[frozenset[sp.Symbol], list[Alternative]]] = {}
         self._estimates: dict[Derived, analysis.Quantity] = {}
 
     @cached_property
@@ -106,48 +118,93 @@ class Quantities:
             self._estimates[derived] = function(self.system, *self._arguments(derived))
         return self._estimates[derived]
 
-    def alternatives(self, derived: Derived) -> list[Alternative]:
-        if derived not in self._alternatives:
-            if derived.kind == "endemic":
-                found = [self._endemic(derived)]
-            elif derived.variables:
-                found = self._slopes(derived)
-            else:
-                cases = getattr(analysis, _FUNCTIONS[derived.kind][0])(self.system, *self._arguments(derived))
-                found = [self._alternative(derived, case) for case in cases]
-            self._alternatives[derived] = [item for item in found if item.condition != FALSE]
-        return self._alternatives[derived]
+    @cached_property
+    def may_vanish(self) -> frozenset[sp.Symbol]:
+        """The free parameters whose range starts at 0. Most cases of a quantity lie where one of them is 0."""
+        free = (p for p in self.whole.parameters if p.symbol not in self.fixed)
+        return frozenset(p.symbol for p in free if p.bounds.low == 0 and not p.bounds.low_open)
 
-    def _alternative(self, derived: Derived, case: analysis.Case) -> Alternative:
+    def alternatives(self, derived: Derived, positive: frozenset[sp.Symbol], seconds: float) -> list[Alternative]:
+        """Cases that cover at least the points where the parameters in `positive` are."""
+        known = self._alternatives.setdefault(derived, {})
+        for others in sorted(known, key=len, reverse=True):
+            if others == positive or (others < positive and not any(item.hidden for item in known[others])):
+                return known[others]
+        if derived.kind == "endemic":
+            found = [self._endemic(derived)]
+        elif derived.variables:
+            found = self._slopes(derived, positive - set(derived.variables), seconds)
+        else:
+            parameters = (
+                replace(p, bounds=replace(p.bounds, low_open=True)) if p.symbol in positive else p
+                for p in self.system.parameters
+            )
+            system = replace(self.system, parameters=tuple(parameters))
+            cases = getattr(analysis, _FUNCTIONS[derived.kind][0])(system, *self._arguments(derived), seconds=seconds)
+            found = [self._alternative(derived, case, positive, seconds) for case in cases]
+        known[positive] = [item for item in found if item.condition != FALSE]
+        return known[positive]
+
+    def _alternative(
+        self, derived: Derived, case: analysis.Case, positive: frozenset[sp.Symbol], seconds: float
+    ) -> Alternative:
         condition = substitute(from_sympy(case.condition), self.fixed)
         if not case.exists:
             return Alternative(condition, None, case.reason)
-        own = derived.symbol
+        own, system = derived.symbol, self.system
         if case.expr is None or case.expr.has(sp.Float):
             sign = None if case.sign is None or case.sign.has(analysis.mean, sp.Float) else put(case.sign, self.fixed)
-            facts = relation(own, ">=") if derived.kind in ("R0", "occupancy") else TRUE
+            facts = relation(own, ">=") if derived.is_nonnegative else TRUE
+            if derived.kind == "exponent" and sign is None and self._growth_rate is not None:
+                facts = means.at_most_somewhere(system, own, self._growth_rate)
+            if derived.kind == "mean":
+                facts = means.sign_of(system, own, self._arguments(derived)[0], self._signs)
             return Alternative(condition, own, case.reason, sign, frozenset({own}), facts, case.notes)
-        means: dict[sp.Symbol, sp.Expr] = {}
+        parts: dict[sp.Symbol, sp.Expr] = {}
         value = put(case.expr, self.fixed)
-        value = put(value, {node: self._mean(node.args[0], means) for node in value.atoms(analysis.mean)})
-        return Alternative(
-            condition, value, f"no formula is known for {derived.text}", None, frozenset(means), TRUE, case.notes
-        )
+        value = put(value, {node: self._mean(node.args[0], parts, derived) for node in value.atoms(analysis.mean)})
+        known = [self._known_of(name, expr, positive, seconds) for name, expr in parts.items() if derived.is_noisy]
+        slopes = (value.diff(name) for name in parts)
+        if parts and derived.is_noisy and not any(slope.has(*parts) for slope in slopes) and not value.has(sp.Max):
+            known.append(means.at_most_somewhere(system, value, put(value, parts)))
+        reason = f"no formula is known for {derived.text}"
+        return Alternative(condition, value, reason, None, frozenset(parts), all_of(*known), case.notes)
 
-    def _mean(self, expr: sp.Expr, means: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
-        """A mean without a formula is linear, and each of its parts is a symbol."""
+    @cached_property
+    def _growth_rate(self) -> sp.Expr | None:
+        return means.growth_rate(self.system)
+
+    @cached_property
+    def _signs(self) -> Signs:
+        bounded = (p for p in self.whole.parameters if p.bounds.low.is_Rational and p.bounds.low >= 0)
+        return {p.symbol: SIGNS[">="] for p in bounded}
+
+    def _known_of(self, name: sp.Symbol, expr: sp.Expr, positive: frozenset[sp.Symbol], seconds: float) -> Formula:
+        facts = means.sign_of(self.system, name, expr, self._signs)
+        if expr.is_Symbol or not (bend := means.curvature(self.system, expr, self._signs)):
+            return facts
+        state, operator = bend
+        cases = self.alternatives(Derived("mean", (state,), f"mean({state})"), positive, seconds / 2)
+        centres = ((item.condition, item.value) for item in cases if item.value is not None and not item.hidden)
+        return all_of(facts, means.jensen(name, operator, expr, state, centres))
+
+    def _mean(self, expr: sp.Expr, parts: dict[sp.Symbol, sp.Expr], derived: Derived) -> sp.Expr:
+        """A mean without a formula is linear, and each of its parts is a symbol that also names its law."""
+        is_whole_law = derived.is_noisy or not (is_noisy(self.system) or derived.arguments != (None,))
+        law = "" if is_whole_law else f" in {derived.text}"
+        moving = (*self.whole.state_symbols, *(table.symbol for table in self.whole.inputs), TIME, ByRegime)
         total = sp.S.Zero
         for term in terms(expr):
-            constant, rest = sp.factor(term).as_independent(*self.whole.state_symbols, TIME, ByRegime, as_Add=False)
-            part = symbol(f"mean({to_text(rest, self.whole.regimes)})") if rest != 1 else rest
-            means |= {part: rest} if rest != 1 else {}
+            constant, rest = sp.factor(term).as_independent(*moving, as_Add=False)
+            part = symbol(f"mean({to_text(rest, self.whole.regimes)}){law}") if rest != 1 else rest
+            parts |= {part: rest} if rest != 1 else {}
             total += constant * part
         return total
 
     def _without(self, variables: tuple[sp.Symbol, ...]) -> "Quantities":
         return Quantities(self.whole, {name: value for name, value in self.fixed.items() if name not in variables})
 
-    def _slopes(self, derived: Derived) -> list[Alternative]:
+    def _slopes(self, derived: Derived, positive: frozenset[sp.Symbol], seconds: float) -> list[Alternative]:
         """A formula can be differentiated inside its case, but not on the border with another."""
         variables = derived.variables
 
@@ -161,7 +218,7 @@ class Quantities:
             )
 
         found = []
-        for item in self._without(variables).alternatives(replace(derived, variables=())):
+        for item in self._without(variables).alternatives(replace(derived, variables=()), positive, seconds):
             interior, value = rewrite(item.condition, inside), item.value
             if value is not None and item.hidden:
                 value = derived.symbol

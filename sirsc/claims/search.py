@@ -9,15 +9,18 @@ import sympy as sp
 
 from sirsc.algebra.nodes import Mod
 from sirsc.claims.evaluation import Enclosure, Evaluation, Point, enclosure
-from sirsc.claims.formulas import Formula, Relation, all_of, conjuncts, negation, relation
+from sirsc.claims.formulas import Formula, Relation, all_of, conjuncts, negation, relation, rewrite
 from sirsc.claims.problem import Budget, Problem
 from sirsc.claims.screening import Screen
 
 BATCH = 400
-QUICK, THOROUGH = 5, 45
+QUICK, THOROUGH = 5, 44
+GENERATIONS, SURVIVORS = 22, 30
 MOST_CONFIRMATIONS = 6
+CLEAR_MARGIN = 1e-6
 _SMALL = np.array([1.0, 2, 3])
 _PLAIN = np.array([0.1, 0.2, 0.5, 1, 1, 2, 3, 4, 5, 10])
+_NEAR = np.array([0.2, 0.5, 1, 1, 1, 2, 5])
 _SIMPLEST = tuple(map(Fraction, ("1", "2", "1/2", "3", "10", "1/10", "-1")))
 _BISECTIONS = 50
 
@@ -51,6 +54,10 @@ def _draw(random: np.random.Generator, tier: int, low: float, high: float) -> np
     return size * random.choice([1, -1] if tier else [1], BATCH)
 
 
+def _without_equality(part: Relation) -> Relation:
+    return replace(part, operator=part.operator[0]) if part.operator in ("<=", ">=") else part
+
+
 class Search:
     """`accept` has the last word on a point. `tried` counts the points that met the hypotheses."""
 
@@ -59,23 +66,31 @@ class Search:
         self.accept = accept
         self.symbols = problem.symbols
         self.denial = negation(problem.goal)
+        self._clear_denial = rewrite(self.denial, _without_equality)
         self.tried = 0
         self.witness: Point | None = None
         self.is_suspect = False
         self._bounds = bounds_of(problem.hypotheses)
         self._random = np.random.default_rng(0)
         self._rounds = 0
-        self._best = np.empty((0, len(self.symbols)))
+        self._best, self._scores = np.empty((0, len(self.symbols))), np.empty(0)
         equations = [e for e in problem.equations if not e.gap.has(sp.Piecewise, sp.floor, sp.ceiling, Mod)]
         self._equation = equations[0] if len(problem.equations) == 1 and equations and self.symbols else None
 
     def run(self, rounds: int, budget: Budget) -> Point | None:
+        """A point where an inequality fails by some margin is preferred to one where its sides are equal."""
+        narrow = None
         while self._rounds < (rounds if self.symbols else 1) and budget.left > 0:
             self._rounds += 1
             for point, hypotheses in self._proposals(self._rounds - 1):
-                if self.confirm(point, hypotheses):
-                    return self.simplified(point)
-        return None
+                if (narrow is None or self._is_clear(point)) and self.confirm(point, hypotheses):
+                    if self._is_clear(point):
+                        return self.simplified(point)
+                    narrow, rounds = point, min(rounds, self._rounds + 2)
+        return None if narrow is None else self.simplified(narrow)
+
+    def _is_clear(self, point: Point) -> bool:
+        return self._clear_denial == self.denial or bool(Evaluation(point).holds(self._clear_denial))
 
     def samples(self) -> Iterator[Point]:
         """Points that meet the hypotheses, in plain numbers."""
@@ -104,7 +119,7 @@ class Search:
         """Round one coordinate after another, as long as the point stays a counterexample."""
         if len(self.symbols) > 40 or any(isinstance(value, Enclosure) for value in point.values()):
             return point
-        best = dict(point)
+        best, is_clear = dict(point), self._is_clear(point)
         for symbol in (*self.symbols, *self.symbols):
             value = best[symbol]
             assert isinstance(value, Fraction)
@@ -112,20 +127,44 @@ class Search:
             for other in dict.fromkeys((*_SIMPLEST, *rounded)):
                 if other == value:
                     break
-                if self.confirm(best | {symbol: other}):
+                if self.confirm(best | {symbol: other}) and (not is_clear or self._is_clear(best | {symbol: other})):
                     best[symbol] = other
                     break
         return best
 
     def _batch(self, round_: int) -> np.ndarray:
         random = self._random
-        if round_ < QUICK or round_ % 8 == 0 or not len(self._best):
-            tier = round_ if round_ < QUICK else 2 + round_ // 8 % 3
+        if round_ < QUICK or round_ % GENERATIONS == 0 or not len(self._best):
+            tier = round_ if round_ < QUICK else 1 + round_ // GENERATIONS % 4
+            if round_ >= QUICK:
+                self._best, self._scores = self._best[:0], self._scores[:0]
             columns = [_draw(random, tier, *self._bounds.get(symbol, (-np.inf, np.inf))) for symbol in self.symbols]
-            return np.array(columns).reshape(len(self.symbols), BATCH).T
+            batch = np.array(columns).reshape(len(self.symbols), BATCH).T
+            return self._varied(batch, tier)
         parents = self._best[random.integers(len(self._best), size=BATCH)]
-        steps = random.normal(size=parents.shape) * 10.0 ** random.uniform(-4, 0.3, (BATCH, 1))
-        return parents * np.exp(steps * (random.random(parents.shape) < 0.5))
+        steps = random.normal(size=parents.shape) * 10.0 ** (0.4 - 5 * random.random((BATCH, 1)) ** 3)
+        steps = np.where(random.random((BATCH, 1)) < 0.3, steps[:, :1], steps)
+        steps *= random.random(parents.shape) < random.random((BATCH, 1))
+        # Half also move along the line between two good points, which follows a narrow valley.
+        others = self._best[random.integers(len(self._best), size=(2, BATCH))]
+        with np.errstate(all="ignore"):
+            along = np.nan_to_num(np.log(np.abs(others[0] / others[1])), posinf=0, neginf=0)
+        steps += along * random.random((BATCH, 1)) * (random.random((BATCH, 1)) < 0.5)
+        moved = parents * np.exp(np.clip(steps, -20, 20))
+        return np.where((np.abs(moved) < 1e-12) | (np.abs(moved) > 1e12), parents, moved)
+
+    def _varied(self, batch: np.ndarray, tier: int) -> np.ndarray:
+        """Independent draws are rarely all small together, or near the file's values, so some points are made so."""
+        random, part = self._random, BATCH // 3
+        if tier == 2:
+            is_free = [self._bounds.get(symbol) == (0, np.inf) for symbol in self.symbols]
+            plain = random.choice(_PLAIN, (part, len(is_free))) * 10.0 ** random.integers(-3, 3, (part, 1))
+            batch[-part:] = np.where(is_free, plain, batch[-part:])
+        if tier == 3 and self.problem.start:
+            start = np.array([self.problem.start.get(symbol, 1.0) for symbol in self.symbols])
+            batch[:part] = start * random.choice(_NEAR, (part, len(start)))
+            batch[0] = start
+        return batch
 
     def _screen(self, batch: np.ndarray) -> Screen:
         return Screen(dict(zip(self.symbols, batch.T, strict=True)), len(batch))
@@ -143,11 +182,15 @@ class Search:
         allowed, denied = screen.margin(hypotheses), screen.margin(self.denial)
         met = np.flatnonzero(allowed >= 0)
         score = np.where(allowed >= 0, denied, allowed - 3)
-        self._best = batch[np.argsort(-score, kind="stable")[:20]]
+        pool, scores = np.concatenate([batch, self._best]), np.concatenate([score, self._scores])
+        kept = np.argsort(-scores, kind="stable")[:SURVIVORS]
+        self._best, self._scores = pool[kept], scores[kept]
         # A few points are tried whatever the screen says, since it cannot see a difference of 1e-12.
         anyway = range(min(len(batch), MOST_CONFIRMATIONS)) if screen.is_blind else met[: 2 * (round_ < QUICK)]
         self.tried += len(anyway) if screen.is_blind else len(np.unique(batch[met], axis=0)) if self.symbols else 0
-        for row in dict.fromkeys((*met[denied[met] >= 0][:MOST_CONFIRMATIONS], *anyway)):
+        failing = met[denied[met] >= 0]
+        failing = failing[np.argsort(denied[failing] < CLEAR_MARGIN, kind="stable")]
+        for row in dict.fromkeys((*failing[:MOST_CONFIRMATIONS], *anyway)):
             if np.isfinite(batch[row]).all():
                 point = self._exact(batch[row])
                 if place is None:

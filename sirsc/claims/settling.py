@@ -10,8 +10,10 @@ import sympy as sp
 
 from sirsc import analysis
 from sirsc.algebra.nodes import TIME, Abstract
+from sirsc.analysis.answers import NO_DISEASE_FREE_STATE
+from sirsc.analysis.budget import OutOfTime, within
 from sirsc.analysis.variants import expressions
-from sirsc.claims.decision import Counterexample, Decision, decide
+from sirsc.claims.decision import Counterexample, Decision, decide, glance
 from sirsc.claims.evaluation import Enclosure, Evaluation, rational
 from sirsc.claims.formulas import (
     FALSE,
@@ -41,12 +43,17 @@ SAFETY = 3
 
 @dataclass(frozen=True)
 class Finding:
-    """`estimates` holds the numerical values that it rests on. A vacuous question is undecided."""
+    """`estimates` holds the numerical values that it rests on. A vacuous question is undecided.
+
+    `holds_inside` says of a refuted one that it is proved where no parameter is 0.
+    """
 
     word: Word
     reason: str = ""
     example: Counterexample | None = None
     is_vacuous: bool = False
+    is_doubted: bool = False
+    holds_inside: bool = False
     posed: Posed = field(default_factory=Posed)
     estimates: Mapping[Derived, analysis.Quantity] = field(default_factory=dict)
 
@@ -54,10 +61,56 @@ class Finding:
 def settle(
     reading: Reading, quantities: Quantities, question: Question, budget: Budget, balance: Formula | None = None
 ) -> Finding:
-    poser = Poser(reading, quantities)
-    posed = poser.pose(question, balance)
-    is_explicit = all(problem.is_explicit for problem in posed.problems)
-    decision = decide(posed.problems, budget if is_explicit else budget.part(0.3))
+    """The interior, where no parameter is 0, has few cases and the more telling counterexamples, so it comes first."""
+    whole = Poser(reading, quantities, budget)
+    if not quantities.may_vanish:
+        return _settled(whole, question, whole.pose(question, balance), budget)
+    interior = Poser(reading, quantities, budget, is_interior=True)
+    inside = interior.pose(question, balance) if reading.derived else None
+    if inside is not None and (example := glance(inside.problems, budget.part(0.2))):
+        return Finding("refuted", example=example, posed=inside)
+    posed = whole.pose(question, balance)
+    has_hazy_edges = inside is not None and inside.is_explicit and not posed.is_explicit
+    if has_hazy_edges:
+        found = replace(_finding(decide(posed.problems, budget.part(0.4))), posed=posed)
+    else:
+        found = _settled(whole, question, posed, budget.part(0.8))
+    if inside is not None and found.word in ("proved", "supported") and (reason := _no_interior(interior, inside)):
+        return Finding(
+            "undecided", f"it could be tested only at the ends of the ranges; elsewhere {reason}", posed=posed
+        )
+    is_on_edge = found.example is not None and any(found.example.point.get(p) == 0 for p in quantities.may_vanish)
+    is_open = found.word in ("supported", "undecided") and not found.is_vacuous
+    if not (is_on_edge or (is_open and (has_hazy_edges or posed.is_explicit))):
+        return found
+    try:
+        inside = inside or within(budget.left / 3, partial(interior.pose, question, balance))
+    except OutOfTime:
+        return found
+    within_it = replace(_finding(decide(inside.problems, budget.part(0.5 if is_on_edge else 0.9))), posed=inside)
+    if within_it.word == "refuted":
+        return within_it
+    if is_on_edge:
+        return replace(found, holds_inside=within_it.word == "proved")
+    if within_it.word == "proved" and not found.is_doubted:
+        reason = "it is proved where every parameter is positive; where some are 0, no counterexample was found"
+        return replace(found, word="supported", reason=reason)
+    return replace(within_it, posed=posed) if has_hazy_edges and within_it.word == "supported" else found
+
+
+def _no_interior(poser: Poser, inside: Posed) -> str:
+    """Why a quantity exists nowhere in the interior, if so. A disease-free state is expected to need some 0."""
+    reasons = [reason for _, reason in inside.missing]
+    if not reasons or any(reason.startswith(NO_DISEASE_FREE_STATE) for reason in reasons):
+        return ""
+    capped = (p for p in poser.system.parameters if p.symbol not in poser.fixed and p.bounds.high.is_Rational)
+    below = [relation(p.symbol, "<", p.bounds.high) for p in capped]
+    problems = [replace(problem, goal=TRUE).assuming(*below) for problem in inside.problems]
+    return reasons[0] if decide(problems, poser.budget.part(0.5)).status == "vacuous" else ""
+
+
+def _settled(poser: Poser, question: Question, posed: Posed, budget: Budget) -> Finding:
+    decision = decide(posed.problems, budget if posed.is_explicit else budget.part(0.3))
     hazy = [problem for problem in decision.unproved if not problem.is_explicit]
     if not hazy:
         return replace(_finding(decision), posed=posed)
@@ -69,17 +122,17 @@ def settle(
 
 def _finding(decision: Decision) -> Finding:
     if decision.status == "proved":
-        return Finding("proved", "by Z3's decision procedure" if decision.by_solver else "by exact algebra")
+        return Finding("proved", "by a decision procedure" if decision.by_solver else "by exact algebra")
     if decision.status == "refuted":
         return Finding("refuted", example=decision.counterexample)
     if decision.status == "vacuous":
         return Finding("undecided", is_vacuous=True)
-    if decision.doubt or not decision.tried:
-        return Finding(
-            "undecided", decision.doubt or "no proof was found, and no point at which the claim could be tested"
-        )
+    if decision.doubt:
+        return Finding("undecided", decision.doubt, is_doubted=True)
+    if not decision.tried:
+        return Finding("undecided", "no proof was found, and no point at which the claim could be tested")
     extent = f"{decision.tried:,} point{'s' * (decision.tried > 1)}"
-    return Finding("supported", f"no proof was found, and no counterexample at {extent} with values from 1e-6 to 1e7")
+    return Finding("supported", f"no proof was found, and no counterexample at {extent} of sizes 1e-12 to 1e12")
 
 
 def _from_numbers(poser: Poser, question: Question, hazy: list[Problem], budget: Budget) -> Finding:
@@ -133,10 +186,8 @@ def _by_sampling(
     for values in islice(samples, MOST_SAMPLES):
         quantities = Quantities(poser.system, poser.fixed | values)
         try:
-            found = analysis.within(
-                max(budget.left, 0.05), partial(settle, poser.reading, quantities, question, budget)
-            )
-        except analysis.OutOfTime:
+            found = within(max(budget.left, 0.05), partial(settle, poser.reading, quantities, question, budget))
+        except OutOfTime:
             break
         if found.word == "refuted":
             return found
@@ -149,7 +200,7 @@ def _by_sampling(
             break
     if not agreed:
         raise Undecidable(reason)
-    return Finding("supported", f"there is no formula to prove it from; no counterexample at {agreed} {what}")
+    return Finding("supported", f"no formula is known, and no counterexample among the {what} tried ({agreed})")
 
 
 def _by_estimates(poser: Poser, question: Question, hidden: list[Derived], budget: Budget) -> Finding:
@@ -170,7 +221,8 @@ def _by_estimates(poser: Poser, question: Question, hidden: list[Derived], budge
             ends = ((">=", around.low), ("<=", around.high)) if is_whole_range else (("==", around.middle),)
             facts = all_of(*(relation(derived.symbol, operator, rational(end)) for operator, end in ends))
             options[derived] = Alternative(TRUE, derived.symbol, facts=facts)
-        return decide(Poser(poser.reading, poser.quantities, options).pose(question).problems, budget.part(0.5))
+        posed = Poser(poser.reading, poser.quantities, budget, options).pose(question)
+        return decide(posed.problems, budget.part(0.5))
 
     at_middle = decided(is_whole_range=False)
     found = replace(_finding(at_middle), estimates=estimates)

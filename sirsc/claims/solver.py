@@ -7,19 +7,21 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
 from sirsc.claims.abstraction import Abstraction
-from sirsc.claims.evaluation import Enclosure
+from sirsc.claims.elimination import is_infeasible
+from sirsc.claims.evaluation import Enclosure, Point
 from sirsc.claims.formulas import FALSE, SIGNS, TRUE, Formula, Junction, all_of, conjuncts, join, relations, symbols_of
 from sirsc.claims.polynomials import Polynomials, SignCondition, signs_from
 from sirsc.claims.problem import Budget
 
 _OPERATORS = {signs: {"==": "=", "!=": "distinct"}.get(operator, operator) for operator, signs in SIGNS.items()}
-_POLL = 0.02
-FIRST_SLICE = 0.2
+_POLL = 0.01
+GLIMPSE, FIRST_SLICE = 0.05, 0.2
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Answer:
     """`point` is a solution, if one was found; it is only a candidate unless the encoding is exact."""
 
     is_impossible: bool = False
-    point: dict[sp.Symbol, Fraction | Enclosure] | None = None
+    point: Point | None = None
 
 
 class Encoding:
@@ -67,31 +69,44 @@ class Encoding:
         factors = (factor for part in relations(condition) for factor in part.factors)
         return {place for factor in factors for place, degree in enumerate(factor.degrees()) if degree > 0}
 
+    @cached_property
+    def _plain_premises(self) -> list[Any]:
+        return [*conjuncts(self.algebra.conditions(self._pending[0])), *self._facts]
+
     def _premises(self, part: Any) -> list[list[Any]]:
         """Growing sets of premises: Z3 is far quicker without those that it does not need."""
         if part not in self._levels:
-            assumed, hints = (list(conjuncts(self.algebra.conditions(formula))) for formula in self._pending)
-            used = self._symbols(part)
-            close = [fact for fact in (*assumed, *self._facts) if self._symbols(fact) <= used]
-            levels = [close, [*assumed, *self._facts], [*assumed, *self._facts, *hints]]
+            plain, used = self._plain_premises, self._symbols(part)
+            close = [fact for fact in plain if self._symbols(fact) <= used]
+            levels = [close, plain, [*plain, *conjuncts(self.algebra.conditions(self._pending[1]))]]
             self._levels[part] = [a for a, b in zip(levels, [*levels[1:], None], strict=True) if a != b]
         return self._levels[part]
 
     def solve(self, seconds: float, budget: Budget, attempt: int = 0) -> Answer:
         point = None
-        for part, first in list(self._open.items()):
-            levels = self._premises(part)
-            for level in range(first, len(levels)):
-                answer = self._ask(join(True, (part, *levels[level])), min(seconds, budget.left), attempt)
-                if answer.is_impossible:
+        for part in list(self._open):
+            if part not in self._levels:
+                # Z3 answers at once or takes very long, and elimination does best where it takes long.
+                point = self._climb(part, GLIMPSE, budget, attempt)
+                is_hard = 0 <= self._open.get(part, -1) < len(self._levels[part]) and point is None
+                if is_hard and is_infeasible(join(True, (part, *self._plain_premises)), self.algebra.signs):
                     del self._open[part]
-                    break
-                if answer.point is not None:
-                    self._open[part] = level + 1
-                    point = answer.point if level >= len(levels) - 2 + self.is_exact else point
-            if point is not None and part in self._open:
+            if part in self._open and (point := self._climb(part, seconds, budget, attempt) or point) is not None:
                 break
         return Answer(self.is_settled, None if self.is_settled else point)
+
+    def _climb(self, part: Any, seconds: float, budget: Budget, attempt: int) -> Point | None:
+        """Ask with ever more premises. A solution counts if it meets all but the hints."""
+        levels, point = self._premises(part), None
+        for level in range(self._open[part], len(levels)):
+            answer = self._ask(join(True, (part, *levels[level])), min(seconds, budget.left), attempt)
+            if answer.is_impossible:
+                del self._open[part]
+                return None
+            if answer.point is not None:
+                self._open[part] = level + 1
+                point = answer.point if len(levels[level]) >= len(self._plain_premises) else point
+        return point
 
     def solve_fully(self, budget: Budget) -> Answer:
         """With every premise, until there is an answer or no more time."""
@@ -173,7 +188,7 @@ def _run(script: str, names: Sequence[str], seconds: float, attempt: int) -> tup
         while thread.is_alive() and budget.left > 0:
             thread.join(_POLL)
     finally:
-        for _ in range(25):
+        for _ in range(50):
             if not thread.is_alive():
                 break
             context.interrupt()

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations
+from weakref import WeakKeyDictionary
 
 import sympy as sp
 
-from sirsc.algebra.nodes import DT, TIME, Abstract, in_regime
+from sirsc.algebra.nodes import DT, TIME, Abstract, ByRegime, in_regime
 from sirsc.analysis.variants import regimes_of
 from sirsc.claims.formulas import (
     FALSE,
@@ -19,6 +21,7 @@ from sirsc.claims.formulas import (
     from_sympy,
     on_sides,
     relation,
+    relations,
     strict,
     symbols_of,
 )
@@ -33,6 +36,8 @@ from sirsc.system.program import Program
 from sirsc.system.records import Bounds, System
 
 MOST_CORRELATED = 5
+
+_VARIANTS: WeakKeyDictionary[Program, dict[tuple[str, ...], Program]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -77,10 +82,16 @@ def _as_body(node: tree.Node) -> tree.Assignment | None:
     return None
 
 
+def _with_bodies(program: Program, bodies: list[tree.Assignment]) -> Program:
+    """Claims that give the same bodies share one model, and so what is derived from it."""
+    variants = _VARIANTS.setdefault(program, {})
+    return variants.setdefault(tuple(body.span.text for body in bodies), program.with_settings(bodies))
+
+
 def read(program: Program, node: tree.Claim, at_values: bool) -> Reading:
     given = list(_listed(node.given))
     if bodies := list(filter(None, map(_as_body, given))):
-        program = program.with_settings(bodies)
+        program = _with_bodies(program, bodies)
     given = [part for part in given if not _as_body(part)]
     reader, system = Reader(program), program.system
     binders = [part for part in node.quantifier if isinstance(part, tree.Binder)]
@@ -104,11 +115,26 @@ def read(program: Program, node: tree.Claim, at_values: bool) -> Reading:
                 else:
                     facts.append(fact)
         labels = {name: position.label for name, position in indices.items()}
+        body, facts = _over_regimes(node, body, facts, system)
         statements.append(Statement(body, all_of(*facts), all_of(*reader.domain), tuple(laws), links, labels))
     if node.outcome:
         reader.quantity(reader.named("exponent"), node.span)
     fixed = _fixed_by(statements, system) | (system.values if at_values else {})
     return Reading(node, program, at_values, tuple(statements), reader.derived, fixed)
+
+
+def _over_regimes(
+    node: tree.Claim, body: Formula, facts: list[Formula], system: System
+) -> tuple[Formula, list[Formula]]:
+    """R0 and the exponent belong to no one regime, so beside them `beta > 0` speaks of every regime's beta."""
+    picks_a_regime = any(
+        all(value.is_number for value in choice.args) and part.operator in ("==", "!=") and choice == part.left
+        for part in relations(all_of(body, *facts))
+        for choice in part.left.atoms(ByRegime)
+    )
+    if picks_a_regime or (atoms(body, ByRegime) and not node.outcome):
+        return body, facts
+    return in_all_regimes(body, system), [in_all_regimes(fact, system) for fact in facts]
 
 
 def _bound_variables(reader: Reader, ranges: list[tree.Node]) -> dict[str, sp.Symbol]:
@@ -145,6 +171,7 @@ def in_one_regime(formula: Formula, regime: int) -> Formula:
     return on_sides(formula, lambda side: in_regime(side, regime))
 
 
+@lru_cache(maxsize=16)
 def assumptions(system: System) -> tuple[Formula, tuple[Law, ...]]:
     """The model's `assume` statements: those without `for`, and those with."""
     facts, laws = [], []
@@ -158,7 +185,8 @@ def assumptions(system: System) -> tuple[Formula, tuple[Law, ...]]:
     return all_of(*facts), tuple(dict.fromkeys(laws))
 
 
-def ranges(system: System) -> dict[sp.Symbol, Formula]:
+@lru_cache(maxsize=16)
+def ranges(system: System) -> Mapping[sp.Symbol, Formula]:
     """The values that each symbol can take."""
     found = {state.symbol: relation(state.symbol, ">") for state in system.states if state.is_compartment}
     found |= {DT: relation(DT, ">"), TIME: relation(TIME, ">=", system.horizon.start)}
@@ -174,6 +202,7 @@ def _within(value: sp.Expr, bounds: Bounds) -> Formula:
     return all_of(above, below)
 
 
+@lru_cache(maxsize=16)
 def requirements(system: System) -> list[Formula]:
     """What the language asks of parameter values besides their ranges, so that a counterexample is a valid model."""
     found = [_within(item.value, item.bounds) for item in system.formulas if item.value is not None]
@@ -189,3 +218,9 @@ def requirements(system: System) -> list[Formula]:
     moving = {*system.state_symbols, TIME, *(table.symbol for table in system.inputs)}
     parts = (part for formula in found for part in conjuncts(in_all_regimes(formula, system)))
     return [part for part in parts if part != FALSE and not symbols_of(part) & moving and not atoms(part, Abstract)]
+
+
+@lru_cache(maxsize=16)
+def default_point(system: System) -> dict[sp.Symbol, float]:
+    """The file's own values, where a claim that is false is most likely to matter."""
+    return {name: float(value) for name, value in system.values.items() if value.is_Rational and abs(value) < 1e300}

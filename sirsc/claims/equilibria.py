@@ -1,12 +1,34 @@
-"""Whether a noise-free model has a stable endemic state, which a negative exponent does not rule out."""
+"""Endemic states: their closed forms, and whether one is stable, which a negative exponent does not rule out."""
+
+from collections.abc import Iterator
 
 import sympy as sp
 
 from sirsc.algebra.nodes import TIME
 from sirsc.algebra.terms import derivative
 from sirsc.analysis.variants import expressions, is_noisy
-from sirsc.claims.formulas import Formula, Undecidable, all_of, put, relation
+from sirsc.claims.formulas import FALSE, Formula, Undecidable, all_of, put, relation
+from sirsc.claims.problem import Problem, branches_of
 from sirsc.claims.quantities import LARGEST_JACOBIAN, Quantities, at_equilibrium
+
+
+def closed_forms(quantities: Quantities) -> Iterator[dict[sp.Symbol, sp.Expr]]:
+    """Candidates for endemic(X), by elimination and at most one quadratic. Not all of them need be equilibria."""
+    unknowns = frozenset(map(at_equilibrium, quantities.equilibria.unknowns))
+    positive = (relation(name, ">") for name in sorted(quantities.may_vanish, key=str))
+    problem = Problem(all_of(quantities.balance(), *positive), FALSE, unknowns=unknowns)
+    for branch in branches_of(problem, among=unknowns):
+        rest = sorted(unknowns - branch.solved.keys(), key=str)
+        if not rest:
+            yield dict(branch.solved)
+        for equation in branch.equations if len(rest) == 1 else ():
+            top = sp.numer(sp.together(equation.gap))
+            for factor, _ in sp.factor_list(top)[1] if top.is_polynomial(*rest) else ():
+                if sp.degree(factor, *rest) == 2:
+                    a, b, c = map(sp.factor, sp.Poly(factor, *rest).all_coeffs())
+                    for turn in (1, -1):
+                        root = {rest[0]: (turn * sp.sqrt(b**2 - 4 * a * c) - b) / (2 * a)}
+                        yield root | {name: put(value, root) for name, value in branch.solved.items()}
 
 
 def is_plain_ode(quantities: Quantities) -> bool:

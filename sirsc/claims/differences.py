@@ -1,0 +1,94 @@
+"""How a claimed expression differs from the correct one, in whichever way is shortest to say."""
+
+from collections.abc import Iterator, Sequence
+
+import sympy as sp
+
+from sirsc.claims.formulas import NOT_NUMBERS, SIGNS, all_of, put
+from sirsc.claims.polynomials import Polynomials, evident_signs, factored, signs_from, size
+from sirsc.claims.statements import ranges
+from sirsc.notation.text import to_text
+from sirsc.notation.tidy import length, tidy
+from sirsc.system.records import System
+
+MOST_TERMS = 60
+MOST_RATIO_TERMS = 8
+LONGEST_DIFFERENCE = 100
+LONGEST_FACTORED = 60
+
+
+def _variants(expr: sp.Expr, equalities: Sequence[sp.Expr]) -> Iterator[sp.Expr]:
+    """The expression, and what it becomes when an equality is solved for one of its symbols."""
+    yield expr
+    for gap in equalities:
+        for name in sorted(gap.free_symbols & expr.free_symbols, key=str):
+            if (slope := gap.diff(name)).is_Rational and slope != 0:
+                yield put(expr, {name: sp.expand(name - gap / slope)})
+
+
+def _reduced(expr: sp.Expr, most_terms: int, cancels: bool = False) -> sp.Expr | None:
+    """As one fraction, or None if that is long. SymPy's own cancel and factor take seconds on long expressions."""
+    names: dict[sp.Expr, sp.Symbol] = {}
+
+    def masked(part: sp.Expr) -> sp.Expr:
+        if part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_Integer):
+            return part.func(*map(masked, part.args))
+        if part.is_Rational or part.is_Symbol:
+            return part
+        key = part.func(*map(sp.cancel, part.args)) if part.is_Function and not part.has(sp.Piecewise) else part
+        return names.setdefault(key, sp.Dummy())
+
+    whole = masked(expr)
+    algebra = Polynomials(whole.free_symbols, {})
+    top, below = algebra.quotient(whole)
+    divisors = []
+    for factor in (factor for factor, count in below.items() for _ in range(count)):
+        if cancels and len(factor) > 1 and max(len(top), len(factor)) <= MOST_TERMS:
+            top, factor = top.cancel(factor)
+        divisors.append(factor)
+    if top and max(map(len, (top, *divisors))) > most_terms:
+        return None
+    found = top.as_expr() / sp.Mul(*(factor.as_expr() for factor in divisors))
+    return found.xreplace({name: part for part, name in names.items()})
+
+
+def shortest(system: System, expr: sp.Expr, equalities: Sequence[sp.Expr]) -> sp.Expr:
+    signs = signs_from(all_of(*ranges(system).values()))
+    plain = (node for node in expr.atoms(sp.Abs) if evident_signs(node.args[0], signs) <= SIGNS[">="])
+    expr = put(expr, {node: node.args[0] for node in plain})
+    reduced = [_reduced(variant, MOST_TERMS) for variant in _variants(expr, equalities)]
+    best = min((each for each in reduced if each is not None), key=size, default=None)
+    is_better = best is not None and (size(best) < size(expr) or best is not reduced[0])
+    found = [tidy(best if is_better else expr, system.state_symbols)]
+    if best is not None and size(best) <= LONGEST_FACTORED:
+        found.append(factored(best))
+    return min(found, key=length)
+
+
+def difference(system: System, correct: sp.Expr, claimed: sp.Expr, equalities: Sequence[sp.Expr]) -> str | None:
+    if correct.has(*NOT_NUMBERS) or claimed.has(*NOT_NUMBERS) or (claimed.is_number and correct.is_number):
+        return None
+
+    def reduced(expr: sp.Expr, most_terms: int, cancels: bool = False) -> sp.Expr | None:
+        found = (_reduced(variant, most_terms, cancels) for variant in _variants(expr, equalities))
+        return min((each for each in found if each is not None), key=size, default=None)
+
+    options = []
+    if correct != 0 and claimed != 0:
+        if (ratio := reduced(claimed / correct, MOST_RATIO_TERMS, cancels=True)) == -1:
+            return "the claim has the opposite sign"
+        if size(correct) + size(claimed) <= 2 * LONGEST_DIFFERENCE:
+            if reduced(claimed - correct**2, 0) == 0:
+                return "the claim is the square of the correct expression"
+            if reduced(claimed**2 - correct, 0) == 0:
+                return "the claim is the square root of the correct expression"
+        if ratio is not None and ratio not in (0, 1):
+            ratio = factored(ratio)
+            way, factor = ("small", 1 / ratio) if ratio.is_Rational and 0 < ratio < 1 else ("large", ratio)
+            options.append((length(ratio), f"the claim is too {way} by a factor {to_text(factor, system.regimes)}"))
+    gap = reduced(claimed - correct, MOST_TERMS)
+    if gap is not None and gap != 0 and not (options and options[0][0] <= 3 < length(gap)):
+        gap = min(tidy(gap, system.state_symbols), claimed - correct, key=length)
+        options.append((length(gap), f"claimed - correct = {to_text(gap, system.regimes)}"))
+    cost, text = min(options, key=lambda option: option[0], default=(0, None))
+    return text if cost <= LONGEST_DIFFERENCE else None
