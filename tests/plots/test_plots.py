@@ -82,6 +82,20 @@ def test_the_phase_diagram_has_its_thresholds_in_the_right_places():
     np.testing.assert_allclose(r0.get_paths()[0].vertices[:, 0], 1)
 
 
+def test_an_infinite_exponent_is_extinction_and_not_a_gap():
+    sweep = sweep_of(40)
+    sweep["exponent"][0, -2:] = [np.nan, -np.inf]
+    figure = plot_sweep(sweep)
+    mesh = figure.axes[0].collections[0]
+    assert mesh.get_array()[-1, -1] == mesh.norm.vmin < 0
+    assert mesh.get_array().mask.sum() == 1 and "no value" in legend_of(figure)
+
+
+def test_limits_are_drawn_even_far_from_the_paths():
+    (panel,) = plot_run(run_of(TIMES[None]), limits={"I": -30}).axes
+    assert panel.lines[-1].get_ydata()[0] == -30 and panel.get_ylim()[0] < -30
+
+
 def test_few_values_give_curves():
     assert legend_of(plot_sweep(sweep_of(3))) == [r"$\sigma$ = 0", r"$\sigma$ = 1", r"$\sigma$ = 2", "exponent = 0"]
 

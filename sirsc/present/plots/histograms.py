@@ -43,7 +43,7 @@ def plot_histogram(histogram: xr.Dataset | Mapping[str, xr.Dataset], *, title: s
 
 def _marginal(panel: Axes, dataset: xr.Dataset, name: str, colour: str, case: str, legend: dict[str, Any]) -> None:
     edges, density = np.asarray(dataset[name].attrs["edges"]), dataset[f"density_{name}"].values
-    panel.stairs(density, edges, fill=True, color=colour, alpha=0.15 if case else 0.35, linewidth=0)
+    panel.stairs(density, edges, fill=True, color=colour, alpha=0.07 if case else 0.35, linewidth=0)
     panel.stairs(density, edges, color=colour, linewidth=0.7)
     legend[case or "simulated"] = Patch(color=colour if case else style.GREY, alpha=0.5, linewidth=0)
     if f"analytic_{name}" in dataset:
@@ -58,6 +58,6 @@ def _marginal(panel: Axes, dataset: xr.Dataset, name: str, colour: str, case: st
 def _joint(panel: Axes, dataset: xr.Dataset) -> None:
     across, up = (dataset[dim] for dim in dataset["joint"].dims)
     density = np.ma.masked_less_equal(dataset["joint"].values.T, 0)
-    mesh = panel.pcolormesh(across.attrs["edges"], up.attrs["edges"], density, cmap="viridis_r", rasterized=True)
+    mesh = panel.pcolormesh(across.attrs["edges"], up.attrs["edges"], density, cmap="Blues", vmin=0, rasterized=True)
     panel.figure.colorbar(mesh, ax=panel, label="joint density", aspect=28)
     panel.set(xlabel=style.label(across), ylabel=style.label(up))

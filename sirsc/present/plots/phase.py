@@ -44,4 +44,5 @@ def plot_phase(
         panel.locator_params(nbins=5)
         for axis in (panel.xaxis, panel.yaxis, panel.zaxis):
             axis.set_pane_color("white")
+            axis.gridlines.set_alpha(0.35)
     return style.finished(figure, style.heading(run.attrs) if title is None else title, legend)

@@ -12,6 +12,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from sirsc.errors import error
 from sirsc.present.plots import style
@@ -102,7 +103,7 @@ def _draw_one(panel: Axes, run: xr.Dataset, variable: xr.DataArray, colour: str,
     found = ensemble(variable, paths if has_bands else int(count))
     steps: Any = {"drawstyle": "steps-post"} if run.attrs.get("scheme") == "ssa" else {}
     if count == 1 or not found.has_spread:
-        panel.plot(times, found.median, color=colour, linewidth=1.2, **steps)
+        panel.plot(times, found.median, color=colour, linewidth=0.8 if _is_rough(found.median) else 1.4, **steps)
         if count == 1 or not legend:
             legend["one path" if count == 1 else "every path"] = Line2D([], [], color=style.GREY, linewidth=1.2)
         return
@@ -118,6 +119,11 @@ def _draw_one(panel: Axes, run: xr.Dataset, variable: xr.DataArray, colour: str,
             times, path, color=colour, linewidth=0.4 if has_bands else 0.8, alpha=0.55 if has_bands else 0.7, **steps
         )
         legend["single paths"] = Line2D([], [], color=style.GREY, linewidth=0.6)
+
+
+def _is_rough(path: np.ndarray) -> bool:
+    """Whether it turns so often that a thick line would blot."""
+    return bool(np.count_nonzero(np.diff(np.diff(path) > 0)) > 100)
 
 
 def _band(panel: Axes, times: np.ndarray, found: Ensemble, low: int, high: int, colour: Any, alpha: float) -> None:
@@ -160,6 +166,9 @@ def _scale(panel: Axes, variable: xr.DataArray, log: bool) -> None:
         low, high = panel.get_ylim()
         if high < 10 * low:  # too narrow for powers of ten
             style.number(panel.yaxis)
+        elif high > 1e12 * low > 0:
+            powers = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*np.log10([low, high]))
+            panel.yaxis.set_major_locator(FixedLocator(list(10 ** powers[abs(powers) < 308])))
     elif not is_compartment and len(times) > 20 and not np.isfinite(variable.isel(time=0)).any():
         # A ratio such as log(I)/t is infinite at the start, and its first values would flatten the rest.
         later = np.array(

@@ -152,8 +152,9 @@ def finished(figure: Figure, title: str, legend: Mapping[str, Artist]) -> Figure
         short = textwrap.shorten(title, 240, placeholder=" …")
         figure.suptitle("\n".join(map(plain, textwrap.wrap(short, int(width * 13)))), fontsize=12)
     if legend:
-        fitting = max(1, int(width * 13 // (7 + max(min(len(name), 22) for name in legend))))
-        rows = ceil(len(legend) / fitting)
+        # An entry is its sample and about fifteen letters to the inch.
+        inches = sum(0.55 + min(len(re.sub(r"\\[a-zA-Z]+|[${}^_]", "", name)), 40) / 15 for name in legend)
+        rows = 1 if inches < width else ceil(1.25 * inches / width)
         options: Any = {"frameon": False, "fontsize": 10, "columnspacing": 1.4, "ncols": ceil(len(legend) / rows)}
         figure.legend(list(legend.values()), list(legend), loc="outside lower center", **options)
     for text in figure.findobj(Text):

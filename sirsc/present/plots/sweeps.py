@@ -10,11 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from sirsc.errors import error
 from sirsc.present.plots import style
 
 MOST_CURVES = 7
+UNDEFINED = "#bdbdbd"
 # For each threshold quantity: its critical value, and the name and dashes of the line where it has that value.
 THRESHOLDS: dict[str, tuple[float, str, Any]] = {
     "exponent": (0.0, "exponent = 0", "-"),
@@ -51,8 +54,7 @@ def plot_sweep(sweep: xr.Dataset, quantity: str | None = None, *, title: str | N
         else:
             mesh = _diagram(panel, part, name, [dim for dim in variable.dims if dim in plane], _norm(variable), legend)
             if panel is axes[-1]:
-                bar = figure.colorbar(mesh, ax=axes, label=style.label(variable), aspect=28)
-                bar.ax.tick_params(labelsize=10)
+                _colour_bar(mesh, axes, variable)
     return style.finished(figure, style.heading(sweep.attrs) if title is None else title, legend)
 
 
@@ -96,26 +98,44 @@ def _curves(panel: Axes, variable: xr.DataArray, plane: list[Any], legend: dict[
 
 
 def _norm(variable: xr.DataArray) -> Normalize:
-    """A threshold is white, with a colour for each side of it."""
+    """A threshold is white, with a colour for each side of it. Values near a pole do not set the scale."""
     values = variable.values[np.isfinite(variable.values)]
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
     if variable.name in THRESHOLDS and low < (level := THRESHOLDS[str(variable.name)][0]) < high:
-        return TwoSlopeNorm(level, low, high)
-    return Normalize(low, high)
+        below = level + 3 * np.quantile(values[values < level] - level, 0.2)
+        above = level + 3 * np.quantile(values[values > level] - level, 0.8)
+        return TwoSlopeNorm(level, max(low, below), min(high, above))
+    return Normalize(low, high if high > low else low + max(1, abs(low)))
+
+
+def _colour_bar(mesh: Any, axes: list[Axes], variable: xr.DataArray) -> None:
+    low, high = mesh.get_clim()
+    ends = ("neither", "min", "max", "both")[int((variable < low).any()) + 2 * int((variable > high).any())]
+    bar = axes[0].figure.colorbar(mesh, ax=axes, label=style.label(variable), aspect=28, extend=ends)
+    bar.ax.tick_params(labelsize=10)
+    if isinstance(mesh.norm, TwoSlopeNorm):  # each side has its own scale
+        level, locator = mesh.norm.vcenter, MaxNLocator(3, steps=[1, 2, 5, 10])
+        ticks = np.r_[locator.tick_values(low, level), locator.tick_values(level, high)]
+        ticks = np.r_[level, ticks[(low <= ticks) & (ticks <= high) & (abs(mesh.norm(ticks) - 0.5) > 0.06)]]
+        bar.set_ticks(list(ticks), labels=[f"{tick:.4g}".replace("-", "−") for tick in ticks])
 
 
 def _diagram(panel: Axes, sweep: xr.Dataset, name: str, plane: list[Any], norm: Normalize, legend: Any) -> Any:
     def grid(quantity: str) -> Any:
-        return np.ma.masked_invalid(sweep[quantity].broadcast_like(sweep[name]).transpose(*plane[::-1]).values)
+        return sweep[quantity].broadcast_like(sweep[name]).transpose(*plane[::-1]).values
 
     across, up = sweep[plane[0]], sweep[plane[1]]
     colours = "RdBu_r" if isinstance(norm, TwoSlopeNorm) else "viridis"
+    shown = np.clip(grid(name), norm.vmin, norm.vmax)  # an infinite value takes the last colour
     mesh = panel.pcolormesh(
-        across.values, up.values, grid(name), cmap=colours, norm=norm, shading="nearest", rasterized=True
+        across.values, up.values, shown, cmap=colours, norm=norm, shading="nearest", rasterized=True
     )
-    panel.set_facecolor("#bdbdbd")  # shows where the quantity has no finite value
+    if np.isnan(shown).any():
+        panel.set_facecolor(UNDEFINED)
+        legend["no value"] = Patch(color=UNDEFINED)
     for quantity, (level, text, dashes) in THRESHOLDS.items():
-        if quantity in sweep and (values := grid(quantity)).count() and values.min() < level < values.max():
+        values = np.ma.masked_invalid(grid(quantity) if quantity in sweep else [])
+        if values.count() and values.min() < level < values.max():
             colour = style.INK if colours == "RdBu_r" else style.COLOURS[1]
             panel.contour(across.values, up.values, values, [level], colors=colour, linewidths=1.4, linestyles=[dashes])
             legend[text] = Line2D([], [], color=colour, linewidth=1.4, linestyle=dashes)

@@ -14,9 +14,11 @@ from sirsc.present.plots import plot_histogram, plot_run, style
 from sirsc.present.plots.sweeps import plot_side_by_side
 from sirsc.present.report.blocks import Picture, Section
 from sirsc.present.report.runs import GROWTH, Runs
+from sirsc.studies.histogram import bin_edges
 from sirsc.system.records import Parameter, System
 
 MOST_PANELS = 6
+BINS = 60
 GRID_POINTS = 41
 SECONDS_FOR_A_CURVE = 10
 
@@ -60,7 +62,7 @@ def _distributions(system: System, run: xr.Dataset, analysis: Analysis | None) -
         low, high = np.quantile(values, [0.001, 0.99]) if values.size else (0, 0)
         if high - low <= 1e-6 * max(abs(low), abs(high), 1e-200):
             continue
-        edges = _edges(low, high, are_whole=bool(np.all(values == values.round())))
+        edges = bin_edges(values, BINS, None)
         centres = (edges[1:] + edges[:-1]) / 2
         histogram.coords[state.name] = state.name, centres, {"edges": edges, **run[state.name].attrs}
         histogram[f"density_{state.name}"] = state.name, np.histogram(values, edges)[0] / values.size / np.diff(edges)
@@ -72,14 +74,6 @@ def _distributions(system: System, run: xr.Dataset, analysis: Analysis | None) -
         caption = f"Values from t = {later['time'].values[0]:g} to {later['time'].values[-1]:g}, over all paths."
         caption += " They follow the stationary law only if there is one, and the run has settled by then."
         yield Picture("distributions", plot_histogram(histogram, title=""), caption)
-
-
-def _edges(low: float, high: float, are_whole: bool) -> np.ndarray:
-    """Counts get bins of a whole width, or else some would hold more integers than others."""
-    if not are_whole or high > 1e12:
-        return np.linspace(low, high, 61)
-    width = np.ceil((high - low + 1) / 60)
-    return np.arange(np.floor(low) - 0.5, high + width, width)
 
 
 def _growth(system: System, run: xr.Dataset | None, exponent: float) -> Iterator[Picture]:
