@@ -1,11 +1,13 @@
 """Exchange with SBML, through python-libsbml."""
 
-from importlib.util import find_spec
+from importlib import import_module
 
 from sirsc.errors import error
 
-if find_spec("libsbml") is None:
-    raise error("E801", "SBML needs the package python-libsbml", hint="run: pip install 'sirsc[sbml]'")
+try:
+    import_module("libsbml")
+except ImportError:
+    raise error("E801", "SBML needs the package python-libsbml", hint="run: pip install 'sirsc[sbml]'") from None
 
 from sirsc.sbml.exporter import export_sbml
 from sirsc.sbml.importer import import_sbml

@@ -12,7 +12,7 @@ import sympy as sp
 
 from sirsc.algebra.nodes import TIME, in_regime
 from sirsc.algebra.terms import terms
-from sirsc.errors import warn
+from sirsc.errors import limits, warn
 from sirsc.files.output import check_output, write_text
 from sirsc.sbml.mathml import REGIME, MathWriter
 from sirsc.syntax import tree
@@ -152,6 +152,7 @@ class _Exporter:
             self.rule(model.createAssignmentRule(), named, math)
 
     def table(self, item: Input) -> Any:
+        limits.enforce(len(item.times), limits.SBML_TABLE_ROWS, "the number of rows of a table in SBML", item.span)
         rows = [(sp.Rational(repr(t)), sp.Rational(repr(v))) for t, v in zip(item.times, item.values, strict=True)]
         pieces = [(rows[0][1], sp.Lt(TIME, rows[0][0]))]
         for (start, first), (end, last) in pairwise(rows):

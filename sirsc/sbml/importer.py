@@ -66,6 +66,8 @@ class _Importer:
         raise error("E305", f"'{name}' cannot be infected: it is not a species that changes", hint=hint)
 
     def text(self) -> str:
+        if not any(item.is_state for item in self.inventory.items.values()):
+            raise self.document.unsupported("a model in which nothing has a rate of change", self.inventory.model)
         dynamics = list(self._dynamics())
         events = []
         with self.errors.attempt():

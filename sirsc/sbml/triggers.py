@@ -3,8 +3,10 @@
 An SBML event fires each time that its trigger turns true, so a `when` is reset by the opposite of its condition.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import libsbml
@@ -109,6 +111,20 @@ class Events:
                 return time, formulas.joined("and", rest)
         return None
 
+    def _just_after(self, time: Formula, value: float | None) -> Formula:
+        """Under `time > 30` the species saved at 30 are those from before the event."""
+        if not self._moves_species:
+            return time
+        scale = math.ceil(math.log10(value)) if value is not None and 1 < value < math.inf else 0
+        return formulas.total([time, Formula(f"1e{scale - 10}")])
+
+    @cached_property
+    def _moves_species(self) -> bool:
+        items = self.inventory.items.values()
+        return any(i.is_set_by_events and i.is_state for i in items) or any(
+            i.rule for i in items if i.kind == "species"
+        )
+
     def _occasions(self, event: Any) -> Iterator[tuple[str, Formula]]:
         """The head of each statement, and the condition under which it acts."""
         trigger = event.getTrigger()
@@ -122,7 +138,7 @@ class Events:
             is_strict = ">" in [(self._clock(part, event) or "?")[0] for part in (node, *operands(node))]
             for (time, guard), value in zip(instants, times, strict=True):
                 if value is None or value > 0 or (value == 0 and (acts_at_start or is_strict)):
-                    yield f"at {time}", guard
+                    yield f"at {self._just_after(time, value) if is_strict else time}", guard
                 elif value < 0 and acts_at_start:
                     yield "at 0", condition
             return

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from copy import copy
 from fractions import Fraction
 from functools import cached_property
 from math import prod
@@ -35,7 +36,7 @@ class Tables:
 class Definitions:
     """A parameter that differs by regime has one *variant* for each, whose last group is "regime"."""
 
-    def __init__(self, names: Names, settings: Sequence[tree.Assignment], tables: Tables) -> None:
+    def __init__(self, names: Names, tables: Tables) -> None:
         self.names = names
         self.tables = tables
         self.initial_regime = 0
@@ -50,10 +51,16 @@ class Definitions:
                 self._declare(declaration)
         errors.finish()
         self.defaults = dict(self._nodes)
+
+    def with_settings(self, settings: Sequence[tree.Assignment]) -> "Definitions":
+        changed, errors = copy(self), Collector()
+        for table in ("_nodes", "_variants", "_functions", "defaults"):
+            setattr(changed, table, getattr(self, table).copy())
         for setting in settings:
             with errors.attempt():
-                self._set(setting)
+                changed._set(setting)
         errors.finish()
+        return changed
 
     def node(self, variant: Member) -> tree.Node | None:
         return self._nodes[variant]

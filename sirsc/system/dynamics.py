@@ -68,10 +68,12 @@ class Dynamics:
             with errors.attempt(), arithmetic_at(equation.span):
                 self._add_equation(equation, moved_by_flows)
         self._marked_drift = [sp.Add(*self._parts[DT][i]) for i in range(len(states))]
-        self._holders: dict[sp.Symbol, list[int]] = defaultdict(list)
+        self._shifts = self._unmark.keys() - {_NEW}
+        self._holders: dict[sp.Symbol, dict[int, list[sp.Expr]]] = defaultdict(lambda: defaultdict(list))
         for position, drift in enumerate(self._marked_drift if self._perturbations else ()):
-            for used in drift.free_symbols:
-                self._holders[used].append(position)
+            for term in sp.Add.make_args(drift):
+                for shift in term.free_symbols & self._shifts:
+                    self._holders[shift][position].append(term)
         for shift, form, perturbation in self._perturbations:
             with errors.attempt(), arithmetic_at(perturbation.span):
                 self._perturb(shift, form, perturbation)
@@ -177,12 +179,13 @@ class Dynamics:
 
     def _perturb(self, shift: sp.Symbol, form: Form, node: tree.Perturb) -> None:
         name = node.target.name
-        slopes = {i: derivative(self._marked_drift[i], shift) for i in self._holders[shift]}
-        if not slopes and not node.target.subscripts:
+        holders, shifts = self._holders[shift], self._shifts
+        if not holders and not node.target.subscripts:
             raise error("E212", f"no drift uses '{name}'", node.target.span)
-        shifts = self._unmark.keys() - {_NEW}
-        for position, slope in slopes.items():
-            stepwise = self._marked_drift[position].atoms(sp.floor, sp.ceiling, sp.Rel, sp.Function)
+        for position, parts in holders.items():
+            shifted = sp.Add(*parts)
+            slope = derivative(shifted, shift)
+            stepwise = shifted.atoms(sp.floor, sp.ceiling, sp.Rel, sp.Function)
             hidden = any(part.has(shift) for part in stepwise if not isinstance(part, ByRegime | sp.Piecewise))
             if hidden or (slope.free_symbols & shifts and sp.expand(slope).free_symbols & shifts):
                 state = self._states[position].name

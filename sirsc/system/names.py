@@ -177,6 +177,7 @@ class Names:
             if statement.name in self.scenarios:
                 raise _twice(f"scenario '{statement.name}'", statement.span, self.scenarios[statement.name].span)
             self.scenarios[statement.name] = statement
+            limits.enforce(len(self.scenarios), limits.SCENARIOS, "the number of scenarios", statement.span)
         if isinstance(statement, tree.Jump):
             statement = tree.Declaration(statement.span, "jump", statement.target)
         if not isinstance(statement, tree.Declaration):

@@ -3,7 +3,7 @@
 import gc
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path, PurePath
 from typing import Any
@@ -41,6 +41,7 @@ class Program:
     scenario: tree.Scenario | None = None
     settings: tuple[tree.Assignment, ...] = ()
     keep: frozenset[str] = frozenset()
+    _declared: list[Definitions] = field(default_factory=list, repr=False)  # made once, for every variant of the file
 
     @classmethod
     def from_text(cls, text: str, name: str = "model", tables: Mapping[str, str] | None = None) -> "Program":
@@ -80,7 +81,9 @@ class Program:
 
     @cached_property
     def definitions(self) -> Definitions:
-        return Definitions(self.names, (*self._in_scenario(tree.Assignment), *self.settings), self.tables)
+        if not self._declared:
+            self._declared.append(Definitions(self.names, self.tables))
+        return self._declared[0].with_settings((*self._in_scenario(tree.Assignment), *self.settings))
 
     @cached_property
     def evaluator(self) -> Evaluator:

@@ -1,5 +1,8 @@
 """Input past a limit is refused before the work is done: without the limit, none of these would end."""
 
+import cProfile
+import pstats
+
 import pytest
 
 import sirsc
@@ -53,19 +56,23 @@ def test_a_table_past_the_limit_is_not_read_whole(tmp_path):
         sirsc.load(tmp_path / "m.sirs")
 
 
-def test_work_grows_in_proportion_to_the_model():
-    def calls(size):
-        import cProfile
-        import pstats
+GROWING = {
+    "equations": "compartment X{i} = S + k{i} ; parameter k{i} = {i} ; let r{i} = k{i}*X{i}*S ; dX{i} = -r{i} dt",
+    "perturbed": "compartment X{i} = 1 ; parameter k{i} ; noise W{i} ; X{i} -> S : k{i}*X{i} ; perturb k{i} by dW{i}",
+    "scenarios": "parameter k{i} = 1 ; scenario s{i} {{ set k{i} = 2*3 }}",
+}
 
-        lines = [f"compartment X{i} = X{i - 1} + k{i}\nparameter k{i} = {i}" for i in range(1, 20)]
-        lines += [f"compartment Y{i} = 1\nlet r{i} = {size}*Y{i}*X1\ndY{i} = -r{i} dt" for i in range(size)]
+
+@pytest.mark.parametrize("kind", GROWING)
+def test_work_grows_in_proportion_to_the_model(lower, kind):
+    def calls(first, size):
+        lines = (GROWING[kind].format(i=i) for i in range(first, first + size))
         with cProfile.Profile() as profile:
-            sirsc.parse("\n".join(["compartment X0 = 1", *lines]))
+            lower(" ; ".join(["compartment S = 1", *lines]))
         return pstats.Stats(profile).total_calls
 
-    calls(1)
-    assert calls(400) < 11 * calls(40)
+    calls(0, 2)
+    assert calls(100, 100) < 13 * calls(10, 10)
 
 
 def test_text_is_never_run(tmp_path, refuse):

@@ -33,7 +33,9 @@ def test_events(sbml):
     parts += [sbml.event("time >= 5", {"a": "b"}), sbml.event("time >= 5", {"b": "a"})]
     parts += [sbml.event("time >= 6", {"c": "c + 1"}, late_values=True, priority="1")]
     parts += [sbml.event("time >= 6", {"c": "10*c"}, late_values=True, priority="k")]
-    end = sirsc.load(sbml(*parts, size=3)).simulate(t_end=10, paths=1).isel(path=0, time=-1)
+    run = sirsc.load(sbml(*parts, size=3)).simulate(t_end=10, save_every=1, paths=1).isel(path=0)
+    assert [list(run[name].values[:5]) for name in ("undelayed", "formula")] == [[0, 1, 1, 1, 1], [0, 0, 0, 0, 1]]
+    end = run.isel(time=-1)
     expected = {name: count for name, (*_, count) in events.items()} | {"a": 2, "b": 1, "c": 33, "x": math.sin(10)}
     assert {name: float(end[name]) for name in expected} == pytest.approx(expected)
 
