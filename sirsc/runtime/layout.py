@@ -28,8 +28,8 @@ GRID_STREAM, SPARE_STREAM = 0, 4
     NEGATIVE,  # the number of the first compartment that went below 0
     REPAIRS,
     DEEP,  # 1 where a compartment left the range of floats
-    ROUGH,  # steps accepted outside the tolerance
-    LOOSE,  # steps that held only the absolute tolerance
+    ROUGH,  # 1 where a step was far from accurate
+    LOOSE,  # 1 where a step held only the absolute tolerance
 ) = range(8, 30)
 COMMON_ROWS = 30
 ROW_NAMES = {row: name.lower() for name, row in dict(globals()).items() if name.isupper() and row in range(END, 30)}

@@ -33,6 +33,7 @@ START, FINISH, GRID_STEP, SLACK, _ = (
 )
 END, LEFT, STEP, ALERT, AGAIN = map(common, (layout.END, layout.LEFT, layout.STEP, layout.ALERT, layout.AGAIN))
 FAULT, FAULT_TIME, REPAIRS, DEEP = map(common, (layout.FAULT, layout.FAULT_TIME, layout.REPAIRS, layout.DEEP))
+ROUGH, LOOSE = common(layout.ROUGH), common(layout.LOOSE)
 ALIVE = equal(FAULT, ZERO)
 Check = tuple[Node, Fault]  # a path fails where the condition holds
 

@@ -23,18 +23,17 @@ from sirsc.graph.nodes import (
 )
 from sirsc.runtime import adaptive, layout
 from sirsc.schemes.events import Events
-from sirsc.schemes.frame import ALERT, ALIVE, DEEP, END, FAULT, FINISH, GRID_STEP, LEFT, START, STEP, Frame
+from sirsc.schemes.frame import ALERT, ALIVE, DEEP, END, FAULT, FINISH, GRID_STEP, LEFT, LOOSE, ROUGH, SLACK, START, STEP, Frame
 from sirsc.schemes.hazards import Hazards
 from sirsc.schemes.rule import WIDE, Fault, Options, Scheme, StepRule, Updates, common
 from sirsc.schemes.stepping import NEGATIVE, first_negative, leaves_range, up_to
 from sirsc.system.records import System
 
 ERROR, RELATIVE_ERROR, ACCEPT, STIFF = map(common, (layout.ERROR, layout.RELATIVE_ERROR, layout.ACCEPT, layout.STIFF))
-ROUGH, LOOSE = common(layout.ROUGH), common(layout.LOOSE)
 SPAN = FINISH - START
 SHORTEST = 1e-14 * GRID_STEP  # a step this short is taken whatever its error, as at a jump in a rate
 _CLOCK_TOLERANCE = 1e-11
-_MOST_FORCED = 200
+_MOST_FORCED = 2000  # in one step of the grid
 _CHATTER = 2000  # attempts that get nowhere
 
 
@@ -85,7 +84,7 @@ class _Control:
         read = frame.during(time=minimum(END, frame.time), roots_from_zero=True)
         slopes = [*map(read, frame.system.noise_free), *[-self.hazards.total(read)] * (frame.clock is not None), ONE]
         pieces = {
-            "begin": {self.attempts: ZERO, self.lax: ZERO},
+            "begin": {self.attempts: ZERO, self.lax: ZERO, self.forced: ZERO},
             "plan": self.plan(),
             "rates": dict(zip(self.slopes, slopes, strict=True)),
             "judge": self.judge(),
@@ -109,7 +108,7 @@ class _Control:
     def judge(self) -> Updates:
         """The rows hold the trial step's result."""
         frame, h, active = self.frame, STEP, self.active
-        least = self.stride <= self.shortest
+        least = (self.stride <= self.shortest) | ((h > self.stride) & (h <= 8.0 * SLACK))
         # Every compartment is followed to its own relative accuracy, unless that needs absurdly short steps.
         hopeless = (h <= SPAN * 5e-6) & (RELATIVE_ERROR > 1e5)
         relaxed = (self.lax > 0) | hopeless | (h <= SPAN * 5e-6)
@@ -138,12 +137,15 @@ class _Control:
         updates |= {
             self.stride: minimum(GRID_STEP, maximum(self.shortest, stride)),
             self.attempts: attempts,
-            self.forced: where(accept, where(forced, self.forced + 1.0, ZERO), self.forced),
+            self.forced: self.forced + flag(forced),
             self.lax: where(hopeless & (ERROR <= 1), ONE, self.lax),
             LOOSE: where(hopeless & accept & (h > 1e-9 * GRID_STEP), ONE, LOOSE),
             STIFF: where(stiff, ONE, STIFF),
         }
-        stuck = self.forced > _MOST_FORCED
+        # A forced step is harmless where it moves next to nothing. Otherwise it could carry a path across a pole.
+        moved = maximum(*(abs(x - old) for x, old in zip(frame.states, self.kept(adaptive.BEFORE), strict=False)))
+        scale = maximum(*self.kept(adaptive.PEAK)[: len(frame.states)])
+        stuck = (self.forced > _MOST_FORCED) | (forced & (moved > 1e-4 * scale + 1e-6))
         if self.slides:
             updates |= self.sliding(updates[STIFF], forced)
             stuck &= self.shortest <= SHORTEST

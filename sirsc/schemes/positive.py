@@ -17,11 +17,11 @@ from sirsc.algebra.nodes import ByRegime
 from sirsc.algebra.terms import terms
 from sirsc.calculus.milstein import milstein_terms, noncommuting_pairs
 from sirsc.errors import InputError, error
-from sirsc.graph.nodes import ONE, ZERO, Node, all_of, apply, equal, maximum, minimum, sqrt, total, where
+from sirsc.graph.nodes import ONE, ZERO, Node, all_of, any_of, apply, equal, maximum, minimum, sqrt, total, where
 from sirsc.graph.reading import Part, combine
 from sirsc.notation.text import to_text
 from sirsc.schemes.euler import noise_terms
-from sirsc.schemes.frame import Check, Frame
+from sirsc.schemes.frame import ROUGH, Check, Frame
 from sirsc.schemes.increments import Increments, gathered, second_order
 from sirsc.schemes.probing import Probe, is_plainly_non_negative, non_negative_symbols
 from sirsc.schemes.rule import Conditions, Fault, Options, Scheme, StepRule
@@ -30,6 +30,8 @@ from sirsc.schemes.totals import projected
 
 # Past this, exp(c dW^2) has no useful mean. Without the term the step is still a martingale.
 _LARGEST_CORRECTION = 0.125
+# Growth that feeds on other states is held to this exponent, with a warning, as one step cannot see them run out.
+_LARGEST_GROWTH = 4.0
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,18 @@ class Positive(Scheme):
         symbols = non_negative_symbols(self.system)
         return [i for i, drift in self.drifts.items() if not is_plainly_non_negative(drift.rest, symbols)]
 
+    @cached_property
+    def fed(self) -> set[int]:
+        """The compartments that may grow in proportion to other compartments."""
+        symbols = non_negative_symbols(self.system)
+        compartments = {self.system.states[i].symbol for i in self.drifts}
+        return {
+            i
+            for i, drift in self.drifts.items()
+            for term in sp.Add.make_args(drift.rate)
+            if term.free_symbols & compartments and not is_plainly_non_negative(-term, symbols)
+        }
+
     def objection(self, conditions: Conditions) -> InputError | None:
         states = self.system.states
         hint = "so the true solution can go negative; 'milstein' follows it there"
@@ -111,6 +125,7 @@ class _Step:
         self.scheme, self.frame, self.increments, self.h = scheme, frame, increments, h
         self.checks: list[Check] = []
         self.losses: list[Node] = []
+        self.overshoots: list[Node] = []
         system = frame.system
         # The noise of log x for a compartment, and of x itself for a variable.
         self.columns = [
@@ -133,6 +148,8 @@ class _Step:
         if not frame.system.noises:
             states = self.sharpened(states)
         states, updates = projected(frame, states, h)
+        if self.overshoots:
+            updates[ROUGH] = where(any_of(self.overshoots), ONE, ROUGH)
         return Move(states, False, leaves_range(frame, frame.states, states), updates, self.checks)
 
     def compartment(self, i: int, x: Node) -> Node:
@@ -147,7 +164,11 @@ class _Step:
             rate, inflow = rate + where(x > 0, minimum(ZERO, inflow) / x, ZERO), maximum(ZERO, inflow)
         noises = {k: column[i] for k, column in enumerate(self.columns) if i in column}
         exponent = gathered((read.parts(s), sqrt(h), self.increments.unit[k]) for k, s in noises.items())
-        exponent = (exponent - 0.5 * h * self.variance(noises)) + rate * h
+        growth = rate * h
+        if i in self.scheme.fed:
+            self.overshoots.append(growth > _LARGEST_GROWTH)
+            growth = minimum(_LARGEST_GROWTH, growth)
+        exponent = (exponent - 0.5 * h * self.variance(noises)) + growth
         if self.corrections[i]:
             size = total(abs(combine(parts)) for parts, _, _ in self.corrections[i]) * (0.5 * h)
             exponent += where(size > _LARGEST_CORRECTION, ZERO, gathered(self.corrections[i]))

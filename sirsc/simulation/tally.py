@@ -87,7 +87,10 @@ class Tally:
         if self.repairs:
             what = "steps were cut to keep compartments non-negative" if scheme == "langevin" else _ROUNDINGS
             warn("W502", f"repairs: {self.repairs:,} {what}")
-        if self.rough:
+        if self.rough and scheme != "ode":
+            message = f"the step is too long on {self.rough:,} of {self.paths:,} paths: growth had to be held back"
+            warn("W503", message, hint="a compartment would have grown over fiftyfold in one step; shorten it")
+        elif self.rough:
             warn("W503", "a rate jumps back and forth along an edge; there the solution is only of first order")
         if self.loose and any(output.expr.has(sp.log) for output in system.outputs):
             message = "a compartment changes too fast to follow to relative accuracy, so its logarithm may be wrong"
