@@ -75,7 +75,8 @@ def events(evaluator: Evaluator, node: tree.Event) -> Iterator[Event]:
 
 def _moment(condition: Any, node: tree.Event) -> sp.Expr | None:
     """`when t == 30` holds for an instant that no step would see, so it is read as `at 30`."""
-    if not any(equality.has(TIME) for equality in condition.atoms(sp.Eq)):
+    stepwise = {part: sp.Dummy(real=True) for part in condition.atoms(sp.floor, sp.ceiling)}  # floor(t) == 1 lasts
+    if not any(equality.has(TIME) for equality in condition.xreplace(stepwise).atoms(sp.Eq)):
         return None
     if isinstance(condition, sp.Eq) and TIME in condition.args:
         other = condition.rhs if condition.lhs == TIME else condition.lhs

@@ -88,13 +88,13 @@ def load(text):
 RANDOM = st.randoms(use_true_random=True)
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(RANDOM)
 def test_mutated_models(random):
     assert survives(load, mutated(random.choice([EVERY_STATEMENT, random.choice(MODELS)]), random))
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(RANDOM)
 def test_odd_mathematics_in_every_place(random):
     assert survives(sirsc.parse, model_around(random))

@@ -140,6 +140,11 @@ def test_events(lower):
     ]
 
 
+def test_an_equality_in_time_must_last(lower, refuse):
+    assert lower(SIR + "when floor(t) == 3: S = 1").events[0].kind == "when"
+    assert refuse(SIR + "when t - floor(t) == 0.5: S = 1")[0].code == "E213"
+
+
 def test_groups(lower):
     system = lower(
         AGES + "infected I ; parameter C[age, age] = [[1, 2], [3, 4]] ; noise W[age] ; let N[age] = S[age] + I[age] ; "

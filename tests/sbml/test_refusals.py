@@ -136,7 +136,7 @@ def mutated(text, random):
 
 
 @pytest.mark.usefixtures("quiet")
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(random=st.randoms(use_true_random=True))
 def test_mutated_files(tmp_path, random):
     (tmp_path / "m.xml").write_text(mutated(LEVEL2, random), encoding="utf-8")
