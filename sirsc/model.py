@@ -11,6 +11,7 @@ import sympy as sp
 from sirsc.algebra.nodes import TIME
 from sirsc.errors import did_you_mean, error
 from sirsc.files.resources import bundled_models
+from sirsc.syntax.spelling import ByName
 from sirsc.system.checks import warn_of_broken_assumptions
 from sirsc.system.program import Program
 from sirsc.system.settings import settings_from
@@ -61,7 +62,7 @@ class Model:
         """The SymPy symbol of each state, parameter and input, and of t."""
         system = self._system
         named = (*system.states, *system.parameters, *system.formulas, *system.inputs)
-        return {item.name: item.symbol for item in named} | {"t": TIME}
+        return ByName({item.name: item.symbol for item in named}, t=TIME)
 
     @cached_property
     def drift(self) -> sp.ImmutableMatrix:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from itertools import pairwise
 
 from sirsc.errors import Span, did_you_mean
@@ -9,14 +10,18 @@ from sirsc.files.csv_labels import Labels, counts_up
 from sirsc.files.csv_numbers import is_number
 from sirsc.files.csv_sheet import Row, Sheet, is_date, read_sheet, shown, without_footer
 
+_HEADER_ROWS = 50
 _TIME_NAMES = ("time", "t", "times", "day", "days", "week", "weeks", "month", "months", "year", "years")
 
 
 def read_series(
-    text: str, name: str, column: str | None, span: Span | None = None
+    text: str, name: str, column: str | None, span: Span | None = None, spell: Callable[[str], str] = str
 ) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """Increasing times, and the values of the named column, or else of the only one."""
+    """Increasing times, and the values of the named column, or else of the only one. `spell` normalises a name."""
     sheet = read_sheet(text, name, span)
+    if column is not None:
+        cells = [cell for row in sheet.rows[:_HEADER_ROWS] for cell in row.cells]
+        column = column if column in cells else next((cell for cell in cells if spell(cell) == spell(column)), column)
     header, rows = _header_and_rows(sheet, column)
     width = len(header.cells) if header else len(rows[0].cells)
     for row in rows:

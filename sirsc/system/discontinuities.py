@@ -9,6 +9,7 @@ from sirsc.algebra.nodes import TIME, in_regime, symbol
 from sirsc.errors import did_you_mean, error
 from sirsc.files import csv_tables
 from sirsc.syntax import tree
+from sirsc.syntax.spelling import spell
 from sirsc.system.dynamics import Dynamics, binders
 from sirsc.system.evaluator import Evaluator, Scope
 from sirsc.system.names import STATES, label_of
@@ -121,6 +122,6 @@ def inputs(evaluator: Evaluator, declaration: tree.Declaration) -> Iterator[Inpu
     text = evaluator.definitions.tables.read(texts[0])
     for member in evaluator.names.members(declaration):
         column = texts[2].value if len(texts) == 3 else ", ".join(member.labels) or None
-        times, values = csv_tables.read_series(text, texts[0].value, column, call.span)
+        times, values = csv_tables.read_series(text, texts[0].value, column, call.span, spell)
         description, interpolation = declaration.description, cast(Any, texts[1].value)
         yield Input(member, symbol(member.name), description, declaration.span, interpolation, times, values)

@@ -44,7 +44,14 @@ def test_statements_come_in_any_order(lower):
 def test_spellings_are_one_name(name):
     model = sirsc.parse(f"compartment S = 1\nparameter σ₁ = 1\nS' = {name}").set({name: 3})
     assert model._system.values == {sigma1: 3}
-    assert model.drift[0] == model.symbols["sigma1"]
+    assert model.drift[0] == model.symbols["sigma1"] == model.symbols[name]
+
+
+@pytest.mark.parametrize(("header", "column"), [("σ₁", "sigma1"), ("sigma1", "σ1")])
+def test_a_column_may_be_named_in_either_spelling(tmp_path, header, column):
+    (tmp_path / "c.csv").write_text(f"t,σ₂,{header}\n0,1,2\n5,3,4\n", encoding="utf-8")
+    (tmp_path / "m.sirs").write_text(f'variable x = 0\ninput c = table("c.csv", "step", "{column}")', encoding="utf-8")
+    assert sirsc.load(tmp_path / "m.sirs")._system.inputs[0].values == (2, 4)
 
 
 def test_pasted_comparisons_and_primes(lower):
