@@ -20,6 +20,7 @@ from sirsc.analysis.quantity import Case, Quantity, mean
 from sirsc.analysis.questions import Question
 from sirsc.analysis.signs import unknown_start
 from sirsc.analysis.variants import is_noisy, valued, with_values
+from sirsc.notation.tidy import length
 from sirsc.system.records import System
 
 Result = TypeVar("Result")
@@ -28,6 +29,7 @@ SYMBOLIC_SECONDS = 4.0
 NUMERICAL_SECONDS = 120.0
 MOST_INFECTED = 12
 MOST_STATES = 40
+_LONGEST_NUMBER = 6
 
 NO_DISEASE_FREE_STATE = "there is no disease-free state"
 _OUT_OF_TIME = "the symbolic work ran out of time"
@@ -83,7 +85,8 @@ def _formula(question: Question, branch: Branch, expr: sp.Expr, checked: bool = 
         _, kept = attempt(replace(question.system_as_kept, parameters=branch.system.parameters), question.derivation)
         expr = kept.expr if isinstance(kept, Derived) and kept.expr is not None else expr
     expr, conditions = polished(branch, expr, checked)
-    return Quantity(expr, conditions=conditions)
+    is_mere_arithmetic = expr.is_number and length(expr) > _LONGEST_NUMBER
+    return Quantity(None if is_mere_arithmetic else expr, conditions=conditions)
 
 
 def _provided(question: Question, failure: NoDiseaseFreeState) -> Quantity:

@@ -9,7 +9,7 @@ import sympy as sp
 from sirsc.algebra.nodes import TIME, Abstract, ByRegime, in_regime
 from sirsc.algebra.terms import derivative
 from sirsc.analysis import chains
-from sirsc.analysis.branches import Branch, NoFormula, Unbounded, Undefined
+from sirsc.analysis.branches import SYMPY_FAILURES, Branch, NoFormula, Unbounded, Undefined
 from sirsc.analysis.conservation import conserved
 from sirsc.analysis.factoring import factored
 from sirsc.analysis.jump_growth import log_gain, size_symbol
@@ -156,12 +156,20 @@ class Boundary:
             block = self._block_of[state]
             try:
                 found = self._settle(block) or {}
+                for x in (x for x in found if x in self.compartments and found[x].is_rational_function()):
+                    if self._can_be_drained(x) and not self.branch.nonnegative(found[x]):
+                        raise Undefined(f"without infection {x.name} would settle below 0")
                 self._points |= {x: found.get(x) for x in block}
             except NoFormula as failure:
                 self._points |= dict.fromkeys(block, failure)
         if isinstance(point := self._points[state], NoFormula):
             raise point
         return point
+
+    def _can_be_drained(self, x: sp.Symbol) -> bool:
+        """Whether it has a loss that goes on when it is empty, as a constant harvest does."""
+        inflow = self.drift.get(x, sp.S.Zero).xreplace({x: sp.S.Zero})
+        return not inflow.has(ByRegime) and not self.branch.knowledge.signs(inflow) <= NONNEGATIVE
 
     def reduce(self, expr: sp.Expr, leaving: Iterable[sp.Symbol] = ()) -> sp.Expr:
         """The expression once every state that comes to rest has done so."""
@@ -325,7 +333,7 @@ class Boundary:
             raise unknown
         try:
             roots = sp.solve(per_head, x, check=False)
-        except (NotImplementedError, ValueError, TypeError):
+        except SYMPY_FAILURES:
             raise unknown from None
         if len(roots) > 2 or any(root.has(sp.I, sp.LambertW, sp.Piecewise) for root in roots):
             raise unknown

@@ -12,6 +12,7 @@ from math import prod
 from typing import Any, TypeVar
 
 import sympy as sp
+from sympy.polys.polyerrors import BasePolynomialError
 
 from sirsc.algebra.nodes import TIME, ByRegime
 from sirsc.analysis.budget import OutOfTime, within
@@ -35,6 +36,8 @@ Result = TypeVar("Result")
 Oracle = Callable[[sp.Expr, Signs], bool]
 
 _RELATIONS = {">": {1}, ">=": {0, 1}, "<": {-1}, "<=": {-1, 0}, "==": {0}, "!=": {-1, 1}}
+# How SymPy says that it cannot solve, compare or take a limit.
+SYMPY_FAILURES = (RuntimeError, ValueError, TypeError, BasePolynomialError, sp.PoleError)
 
 
 class NoFormula(Exception):

@@ -6,7 +6,7 @@ import sympy as sp
 from sympy.calculus.util import function_range
 
 from sirsc.algebra.nodes import TIME, Abstract
-from sirsc.analysis.branches import Branch, NoFormula, Undefined
+from sirsc.analysis.branches import SYMPY_FAILURES, Branch, NoFormula, Undefined
 from sirsc.analysis.factoring import factored
 from sirsc.analysis.matrices import determinant, off_diagonal
 from sirsc.analysis.signs import NONNEGATIVE, NONPOSITIVE
@@ -46,8 +46,9 @@ def _range(branch: Branch, expr: sp.Expr, moving: Sequence[sp.Symbol]) -> tuple[
         sign = 1 if branch.nonnegative(constant) else -1
         low, high = (sign * end if end.is_infinite else constant * end for end in ends[::sign])
         return low, high
-    if isinstance(expr, sp.sin | sp.cos) and all(not expr.args[0].diff(x).has(*used) for x in used):
-        if any(branch.nonzero(expr.args[0].diff(x)) for x in sorted(used, key=str)):
+    if isinstance(expr, sp.sin | sp.cos):
+        slopes = [expr.args[0].diff(x) for x in sorted(used, key=str)]
+        if not any(slope.has(*used) for slope in slopes) and any(map(branch.nonzero, slopes)):
             return sp.S.NegativeOne, sp.S.One
     return _range_in_one(branch, expr, used)
 
@@ -72,7 +73,7 @@ def _range_in_one(branch: Branch, expr: sp.Expr, used: set[sp.Symbol]) -> tuple[
                 back = {dummy: symbol for symbol, dummy in positive.items()}
                 first, last = (sp.limit(single.xreplace(positive), x, end).xreplace(back) for end in (0, sp.oo))
                 return (first, last) if slope <= NONNEGATIVE else (last, first)
-    except (NotImplementedError, ValueError, TypeError):
+    except SYMPY_FAILURES:
         pass
     raise unknown
 

@@ -39,4 +39,4 @@ def _with_value(value: float, error: float, endemic: Endemic, is_noisy: bool) ->
     if has_stable and not is_noisy:
         return "bistable", f"{_LOCAL}: a rare infection dies out, but a large one can settle at a stable endemic state."
     text = f"{_LOCAL}: a rare infection dies out at this rate. It does not say what becomes of a large outbreak"
-    return "extinction", text + (", and the noise-free model has a stable endemic state." if has_stable else ".")
+    return "extinction", text + ("; without noise, one can settle at a stable endemic state." if has_stable else ".")

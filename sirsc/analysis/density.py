@@ -51,7 +51,7 @@ def _is_free_of_infection(system: System) -> bool:
 
 
 def stationary_density(system: System, state: sp.Symbol) -> Density | None:
-    """That of the whole model if it is one-dimensional; else the disease-free one, if infection is absent or dies out."""
+    """The whole model's if it is one-dimensional; else the disease-free one, if infection is absent or dies out."""
     system = questions.plain(system)
     whole, notes = steady(system)
     if notes or is_large(system) or any(item.initial is None for item in system.states):

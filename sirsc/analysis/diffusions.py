@@ -53,7 +53,7 @@ def named_law(boundary: Boundary, x: sp.Symbol) -> NamedLaw | None:
     elif v[0] == 0 and v[1] != 0 and positive(v[1]) and positive(-v[2]) and positive(inflow):
         top = factored(-v[1] / v[2])
         if positive(loss * top - inflow):
-            law = NamedLaw("Beta", {"a": 2 * inflow / v[1], "b": 2 * (loss * top - inflow) / v[1], "upper end": top})
+            law = NamedLaw("Beta", {"a": 2 * inflow / v[1], "b": 2 * (loss * top - inflow) / v[1], "top": top})
     if not all(map(positive, needs)):
         raise boundary.unbounded(x)
     return law

@@ -23,9 +23,7 @@ def _search(endemic: Endemic) -> str:
     if endemic.reason:
         return f"None: {endemic.reason}."
     if endemic.doubt:
-        return (
-            f"{'There may be others' if endemic.states else 'None was found, but there may be some'}: {endemic.doubt}."
-        )
+        return f"{'There may be others' if endemic.states else 'None is known'}: {endemic.doubt}."
     return "There is no other at these values." if endemic.states else "There is none at these values."
 
 
@@ -64,7 +62,7 @@ def analyze(system: System, verify: bool = False) -> Analysis:
         exponent,
         outcome,
         conclusion,
-        steps.next_generation(system),
+        steps.next_generation(system, r0),
         steps.disease_free(system),
         stochastic_r0=quantities.stochastic_r0(system) if is_noisy else None,
         elasticities=elasticities(system, r0),

@@ -23,10 +23,6 @@ _MOST_KINKS = 3
 Chain = list[tuple[sp.Symbol, list[sp.Expr]]]  # each unknown, with the coefficients of a polynomial in it
 
 
-class Continuum(NoFormula):
-    """The equations leave an unknown free."""
-
-
 def _factors(polynomial: Polynomial) -> list[Polynomial]:
     if len(polynomial) > _MOST_TERMS:
         raise NoFormula("the polynomials grow too long")
@@ -72,7 +68,7 @@ class _Elimination:
         if firsts:
             yield from self._eliminate(list(dict.fromkeys(firsts)), nonzero, chain)
         elif len(chain) < len(self.unknowns):
-            raise Continuum("the equilibria may form a continuum")
+            raise NoFormula("an unknown is left free")
         else:
             yield chain
 

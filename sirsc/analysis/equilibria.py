@@ -14,6 +14,7 @@ from sirsc.analysis import elimination, newton
 from sirsc.analysis.balance import EndemicEquations, endemic_equations
 from sirsc.analysis.branches import NoFormula
 from sirsc.analysis.budget import OutOfTime, within
+from sirsc.analysis.linearisation import emptied
 from sirsc.analysis.numbers import MissingValue, evaluate, evaluate_all, floats, jacobian, number
 from sirsc.analysis.polish import written
 from sirsc.analysis.quantity import Quantity
@@ -30,7 +31,8 @@ _FORMULA_SECONDS = 2.0
 _SEARCH_SECONDS = 15.0
 _MOST_EXACT = 24  # unknowns
 _MOST_SUPPORTS = 32
-_LONGEST_FORMULA = 150
+_MOST_ISOLATED = 12
+_LONGEST_FORMULA = 80
 
 
 def starred(state: sp.Symbol) -> sp.Symbol:
@@ -60,7 +62,7 @@ def _supports(balance: EndemicEquations) -> Iterator[frozenset[sp.Symbol]]:
 def _within_support(balance: EndemicEquations, support: frozenset[sp.Symbol]) -> tuple[dict[sp.Symbol, sp.Expr], Any]:
     """The equations by the state that each belongs to, with the empty compartments put to 0."""
     empty = {x: sp.S.Zero for x in balance.compartments if x not in support}
-    equations = {x: rate.xreplace(empty) for x, rate in zip(balance.unknowns, balance.equations, strict=True)}
+    equations = {x: emptied(rate, empty) for x, rate in zip(balance.unknowns, balance.equations, strict=True)}
     return {x: rate for x, rate in equations.items() if x not in empty or x in balance.totals}, empty
 
 
@@ -97,6 +99,10 @@ def _is_same(first: Point, second: Point, tolerance: float = 1e-7) -> bool:
     return all(isclose(value, second[x], rel_tol=tolerance, abs_tol=1e-300) for x, value in first.items())
 
 
+def _distinct(points: list[Point]) -> list[Point]:
+    return [point for n, point in enumerate(points) if not any(_is_same(point, other) for other in points[:n])]
+
+
 def _points(balance: EndemicEquations) -> tuple[list[Point], str]:
     """The equilibria, and why there may be others."""
     points: list[Point] = []
@@ -110,16 +116,13 @@ def _points(balance: EndemicEquations) -> tuple[list[Point], str]:
                 doubt = "too many sets of compartments can be empty to try them all"
                 return
             found = None
-            try:
+            with suppress(NoFormula, OutOfTime):
                 found = within(_ALGEBRA_SECONDS, partial(_by_algebra, balance, support)) if is_small else None
-            except elimination.Continuum as failure:
-                doubt = str(failure)
-            except (NoFormula, OutOfTime):
-                pass
             if found is None:
-                doubt, found = doubt or "the search was numerical", _by_search(balance, support)
-            for point in found:
-                points.extend([] if any(_is_same(point, other) for other in points) else [point])
+                doubt, found = doubt or "the search was numerical", _distinct(_by_search(balance, support))
+                if len(found) > _MOST_ISOLATED:
+                    doubt, found = "they seem to form a continuum, of which one point is shown", found[:1]
+            points[:] = _distinct(points + found)
 
     try:
         within(_SEARCH_SECONDS, gather)
@@ -163,10 +166,11 @@ def _formulas(balance: EndemicEquations, support: frozenset[sp.Symbol]) -> tuple
 
 
 def _shown(balance: EndemicEquations, solution: dict[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
-    if not all(length(expr) <= _LONGEST_FORMULA for expr in solution.values()):
+    if not all(length(expr) <= 3 * _LONGEST_FORMULA for expr in solution.values()):
         return {}
     stars = {x: starred(x) for x in balance.unknowns}
-    return {x: written(balance.system, expr.xreplace(stars)) for x, expr in solution.items()}
+    found = {x: written(balance.system, expr.xreplace(stars)) for x, expr in solution.items()}
+    return found if all(length(expr) <= _LONGEST_FORMULA for expr in found.values()) else {}
 
 
 def _value_of(balance: EndemicEquations, solution: dict[sp.Symbol, sp.Expr]) -> Point:
@@ -179,7 +183,7 @@ def _in_general(balance: EndemicEquations, missing: MissingValue, regime: str | 
     for shown in filter(None, (_shown(balance, solution) for solution in solutions)):
         states = {x.name: Quantity(shown[x], conditions=conditions, reason=str(missing)) for x in balance.unknowns}
         found.append(Equilibrium(states, None, regime))
-    return Endemic(tuple(found), f"{missing}, so they are not known as numbers")
+    return Endemic(tuple(found), str(missing))
 
 
 def endemic_states(system: System, regime: int | None = None, has_formulas: bool = True) -> Endemic:

@@ -14,7 +14,7 @@ import sympy as sp
 from sirsc.algebra.nodes import TIME
 from sirsc.analysis.boundary import REGIME
 from sirsc.analysis.branches import Branch, NoFormula, Undefined, follow
-from sirsc.analysis.forcing import period_of
+from sirsc.analysis.forcing import breakpoints, period_of
 from sirsc.analysis.growth import Block, blocks_of
 from sirsc.analysis.law import DiseaseFreeLaw
 from sirsc.analysis.linearisation import linearise, require_invariance, without_infection
@@ -48,7 +48,8 @@ class Orbit:
             for place, (event, first) in enumerate(zip(events, firsts, strict=True))
             for n in range(int(period / event.trigger))
         )
-        self.times = sorted({0.0, float(period), *(time for time, _ in self.pulses)})
+        jumps = breakpoints(self.system, [*exprs, *drift], float(period))
+        self.times = sorted({0.0, float(period), *jumps, *(time for time, _ in self.pulses)})
         self.flow = self.function(drift)
         self.kicks = [self.function([edge.reduce(p.get(x, sp.S.Zero)) for x in self.states]) for p in edge.pulses]
         self.start = self._periodic_point(np.array([number(self.system, edge.start[x]) for x in self.states]))
@@ -65,6 +66,7 @@ class Orbit:
         floor = np.r_[np.full(size, 1e-3 * np.abs(start).max(initial=1e-100)), np.full(len(riders), 1e-2)] * tolerance
 
         def field(t: float, y: np.ndarray) -> np.ndarray:
+            t = min(max(t, begin + 1e-12 * self.times[-1]), end - 1e-12 * self.times[-1])  # on this side of a jump
             return np.concatenate([self.flow(t, *y[:size]), rate(t, y[:size], y[size:])])
 
         for begin, end in pairwise(self.times):

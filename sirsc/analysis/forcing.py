@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from sirsc.algebra.nodes import TIME, Mod
+from sirsc.algebra.nodes import TIME, Mod, floor
 from sirsc.analysis.branches import NoFormula
+from sirsc.analysis.numbers import evaluate
 from sirsc.analysis.variants import expressions, mapped, nodes_of, symbols_in
 from sirsc.notation.text import to_text
 from sirsc.system.records import Input, State, System
@@ -36,6 +37,24 @@ def period_of(system: System, exprs: list[Any], others: tuple[sp.Expr, ...] = ()
     if not all(ratio.is_Rational for ratio in ratios) or reduce(sp.lcm, ratios) > _LONGEST_CYCLE:
         raise NoFormula("the forcing has no common period")
     return shortest * reduce(sp.lcm, ratios)
+
+
+def breakpoints(system: System, exprs: list[Any], period: float) -> list[float]:
+    """The times within a period at which a rate jumps. An adaptive method could step over a short season unawares."""
+    nodes = nodes_of(*(expr.xreplace(system.values) for expr in exprs))
+    steps = [floor(node.args[0] / node.args[1]) if isinstance(node, Mod) else node for node in nodes]
+    grid, found = np.linspace(0, period, 100_003), set()
+    for step in steps:
+        if isinstance(step, sp.Rel | sp.floor | sp.ceiling) and step.free_symbols == {TIME}:
+            values = evaluate(step, {TIME: grid})
+            (places,) = np.nonzero(values[1:] != values[:-1])
+            low, high = grid[places], grid[places + 1]
+            for _ in range(45):
+                middle = (low + high) / 2
+                is_before = evaluate(step, {TIME: middle}) == values[places]
+                low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+            found |= set(np.round(high / period, 13) * period)
+    return sorted(float(time) for time in found if 0 < time < period)
 
 
 def _held(expr: Any, start: dict[sp.Symbol, sp.Expr]) -> Any:

@@ -13,9 +13,13 @@ _MOST_TERMS = 60
 
 
 def _effort(expr: sp.Expr) -> float:
-    """A fraction within a bracket is seldom how a paper writes it."""
+    """A paper seldom puts a fraction within a bracket, or writes one denominator twice."""
     brackets = (f for term in sp.Add.make_args(expr) for f in sp.Mul.make_args(term) if f.is_Add)
-    return length(expr) + 3 * sum(not sp.denom(term).is_Number for total in brackets for term in total.args)
+    below = [f for term in sp.Add.make_args(expr) for f in sp.Mul.make_args(term) if f.is_Pow and f.base.is_Add]
+    repeats = len(below) - len(set(below))
+    return (
+        length(expr) + 7 * repeats + 3 * sum(not sp.denom(term).is_Number for total in brackets for term in total.args)
+    )
 
 
 def _size(polynomial: Polynomial) -> int:

@@ -7,6 +7,7 @@ Watmough, 2002). Either way the reproduction number is the factor that F must be
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import sympy as sp
 
@@ -16,12 +17,13 @@ from sirsc.analysis.jump_growth import log_gain
 from sirsc.analysis.law import DiseaseFreeLaw
 from sirsc.analysis.linearisation import Linear, linearise, require_invariance, without_infection
 from sirsc.analysis.quantity import mean
-from sirsc.analysis.signs import NONPOSITIVE
+from sirsc.analysis.signs import NONNEGATIVE, NONPOSITIVE
+from sirsc.analysis.variants import collapsed
 
 
 @dataclass(frozen=True)
 class Derived:
-    """A formula and the law that its means are under. With no `expr`, only an expression of the same `sign` is known."""
+    """A formula and the law of its means. With no `expr`, only an expression of the same `sign` is known."""
 
     expr: sp.Expr | None
     law: DiseaseFreeLaw | None = None
@@ -38,6 +40,7 @@ class Block:
     new: sp.Matrix
     common: sp.Expr
     pulses: tuple[sp.Matrix, ...]
+    is_nonnegative: bool  # new infections are non-negative at all states, and so on average
 
 
 def _scalar(matrix: sp.Matrix) -> sp.Expr:
@@ -59,7 +62,11 @@ def blocks_of(law: DiseaseFreeLaw, linear: Linear, among: set[int] | None = None
             noises, jumps = slopes[: len(linear.noises)], slopes[len(linear.noises) :]
             gains = [log_gain(branch, jump, c) for jump, c in zip(boundary.system.jumps, jumps, strict=True)]
             common = boundary.reduce(sp.Add(*gains) - boundary.variance(noises, noises) / 2)
-            yield Block([outer[i] for i in inner], drift, new, common, tuple(rest[len(slopes) :]))
+            positions = [outer[i] for i in inner]
+            is_plain = all(
+                branch.knowledge.signs(rate) <= NONNEGATIVE for rate in linear.new.extract(positions, positions)
+            )
+            yield Block(positions, drift, new, common, tuple(rest[len(slopes) :]), is_plain)
 
 
 def averaged(law: DiseaseFreeLaw, block: Block) -> tuple[sp.Matrix, sp.Matrix]:
@@ -141,14 +148,17 @@ def _never_removed(branch: Branch, new: sp.Matrix, transitions: sp.Matrix) -> sp
 
 def _scalar_ratio(law: DiseaseFreeLaw, block: Block) -> sp.Expr:
     branch, new = law.branch, law.mean(block.new[0, 0])
-    removal = -averaged(law, replace(block, drift=block.drift - block.new))[0][0, 0]
+    removal = -averaged(law, replace(block, drift=(block.drift - block.new).applyfunc(partial(collapsed, law.system))))[
+        0
+    ][0, 0]
     if new.is_infinite and removal.is_infinite:
         raise Undefined("new infections and losses both have infinite means")
     if removal == sp.oo:
         return sp.S.Zero
     if new.has(mean) or removal.has(mean):
         return new / removal
-    if not new.is_infinite and not branch.nonnegative(new):
+    is_plain = not new.is_rational_function() and block.is_nonnegative
+    if not (new.is_infinite or is_plain or branch.nonnegative(new)):
         raise Undefined("the rate of new infections is negative")
     if removal != -sp.oo and branch.positive(removal):
         return new if new.is_infinite else new / removal

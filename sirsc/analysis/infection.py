@@ -1,7 +1,7 @@
 """Which terms are new infections, and the initial state with the infected returned to their sources."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -10,6 +10,7 @@ import sympy as sp
 from sirsc.algebra.nodes import TIME, ByRegime, in_regime
 from sirsc.algebra.terms import terms
 from sirsc.analysis.forcing import steady
+from sirsc.analysis.linearisation import emptied
 from sirsc.analysis.matrices import closure
 from sirsc.analysis.signs import unknown_start
 from sirsc.analysis.variants import infected_symbols, regimes_of, symbols_in
@@ -44,7 +45,9 @@ def prepared(system: System) -> Setting:
     is_frozen = bool(notes)
     if carriers := _carriers(system):
         names = ", ".join(system.states[i].name for i in carriers)
-        notes += (f"{names} can turn into an infected compartment without contact, and so counts as infected",)
+        notes += (
+            f"these are filled only by the infected and cause infection themselves, so they count as infected: {names}",
+        )
         system = replace(system, infected=tuple(sorted((*system.infected, *carriers))))
     incidence, split = _new_infections(system)
     seeds = tuple(system.states[i].initial for i in system.infected)
@@ -55,17 +58,36 @@ def prepared(system: System) -> Setting:
 
 
 def _carriers(system: System) -> list[int]:
-    """Compartments that start empty, feed the infected and are fed only by them, as with relapse."""
-    infected, feeding = set(infected_symbols(system)), set()
-    for i in system.infected:
-        for term in terms(system.noise_free[i]):
-            if not any(factor in infected for factor in sp.Mul.make_args(term)):
-                used = symbols_in(term)
-                feeding |= set() if used & infected else used
-    found = [i for i, state in enumerate(system.states) if state.symbol in feeding and state.is_compartment]
-    empty = dict.fromkeys([*infected, *(system.state_symbols[i] for i in found)], sp.S.Zero)
-    unfed = all(system.states[i].initial in (0, None) and system.drift[i].xreplace(empty) == 0 for i in found)
-    return found if unfed and all(system.drift[i].has(*infected) for i in found) else []
+    """Compartments that only the infected fill, and that cause infection themselves, as by relapse.
+
+    One that starts occupied and catches the disease by contact is susceptible, whatever else it does.
+    """
+    symbols, infected = system.state_symbols, set(infected_symbols(system))
+
+    def inflow(positions: Iterable[int], empty: set[sp.Symbol]) -> sp.Expr:
+        zeros = dict.fromkeys(empty, sp.S.Zero)
+        return sp.Add(*(emptied(system.noise_free[i], zeros) * sp.Dummy() for i in positions))
+
+    if inflow(system.infected, infected) == 0:
+        return []
+    products = [set(sp.Mul.make_args(term)) for i in system.infected for term in terms(system.noise_free[i])]
+    susceptible = set().union(*(factors for factors in products if factors & infected))
+    uses = {x: symbols_in(rate) for x, rate in zip(symbols, system.noise_free, strict=True)}
+    pool = {
+        i
+        for i, state in enumerate(system.states)
+        if state.is_compartment and state.symbol not in infected and closure([state.symbol], uses) & infected
+        if state.initial == 0 or state.symbol not in susceptible
+    }
+    while fed := {i for i in pool if inflow([i], infected | {symbols[j] for j in pool}) != 0}:
+        pool -= fed
+    found: list[int] = []
+    while True:
+        rest = terms(inflow([*system.infected, *found], infected | {symbols[i] for i in found}))
+        more = [i for i in sorted(pool) if any(symbols[i] in sp.Mul.make_args(term) for term in rest)]
+        if not more:
+            return found
+        found += more
 
 
 def _by_states(system: System, expr: sp.Expr) -> dict[sp.Expr, list[sp.Expr]]:

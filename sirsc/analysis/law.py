@@ -14,14 +14,14 @@ from sirsc.algebra.terms import terms
 from sirsc.analysis import chains, diffusions, quadrature
 from sirsc.analysis.boundary import REGIME, Boundary
 from sirsc.analysis.branches import Branch, NoFormula, Undefined
-from sirsc.analysis.forcing import own_period, period_of
+from sirsc.analysis.forcing import breakpoints, own_period, period_of
 from sirsc.analysis.jump_growth import size_symbol
 from sirsc.analysis.matrices import blocks
 from sirsc.analysis.moments import Moments
 from sirsc.analysis.numbers import evaluate, floats, number
 from sirsc.analysis.pulses import pulsed_mean
 from sirsc.analysis.quantity import mean
-from sirsc.analysis.variants import nodes_of, symbols_in, with_values
+from sirsc.analysis.variants import by_regime, collapsed, nodes_of, symbols_in, with_values
 
 Part = tuple[sp.Expr, int | None, sp.Expr, list[sp.Expr]]
 
@@ -98,7 +98,11 @@ class DiseaseFreeLaw:
         values = [factor for *_, factors in found for factor in factors]
         is_open = any(value.has(mean) for value in values)
         if sp.nan in values or (is_open and sp.oo in values):
-            return steady + mean(self._separated(self.boundary.reduce(expr))[1])
+            varying = self._separated(self.boundary.reduce(expr))[1]
+            is_loss = all(
+                term.could_extract_minus_sign() for case in by_regime(self.system, varying) for term in terms(case)
+            )
+            return steady + (-mean(collapsed(self.system, -varying)) if is_loss else mean(varying))
         infinite = self._infinite_sum([entry for entry in found if sp.oo in entry[3]])
         finite = (coefficient * sp.Mul(*factors) for *_, coefficient, factors in found if sp.oo not in factors)
         return infinite or steady + sp.Add(*finite)
@@ -147,10 +151,10 @@ class DiseaseFreeLaw:
         if reach == {TIME}:
             self.methods["the mean over one period"] = None
             return self._periodic_mean(function)
-        if len(reach) == 2 and TIME in reach and function in self.boundary.start:
-            if (value := pulsed_mean(self.boundary, function)) is not None:
-                self.methods["the mean over one period"] = None
-                return value
+        is_pulsed = reach == {TIME, function} and function in self.boundary.start
+        if is_pulsed and (value := pulsed_mean(self.boundary, function)) is not None:
+            self.methods["the mean over one period"] = None
+            return value
         if TIME in reach or reach & self._sizes.keys() or (REGIME in reach and not self._is_chain_markov):
             return None
         if not states:
@@ -270,7 +274,8 @@ class DiseaseFreeLaw:
 
     def density(self, x: sp.Symbol, spacing: float = _SPACINGS[-1], expr: sp.Expr = sp.S.Zero) -> quadrature.Density:
         if x == TIME:
-            return quadrature.uniform(0, float(period_of(self.system, [expr])))
+            period = float(period_of(self.system, [expr]))
+            return quadrature.uniform(0, period, breakpoints(self.system, [expr], period))
         if x in self._sizes:
             size = self._sizes[x]
             if any(argument.has(ByRegime) for argument in size.arguments):

@@ -6,7 +6,7 @@ import sympy as sp
 
 from sirsc.algebra.nodes import TIME, Abstract, ByRegime, in_regime
 from sirsc.algebra.terms import derivative, terms
-from sirsc.analysis.branches import Branch, NoDiseaseFreeState, NoFormula, Undefined
+from sirsc.analysis.branches import SYMPY_FAILURES, Branch, NoDiseaseFreeState, NoFormula, Undefined
 from sirsc.analysis.signs import ZERO, factors
 from sirsc.analysis.variants import by_regime, infected_symbols, mapped, regimes_of, symbols_in
 from sirsc.notation.text import to_text
@@ -41,21 +41,21 @@ def _with_known_values(system: System, expr: sp.Expr) -> sp.Expr:
     return expr
 
 
-def _emptied(expr: sp.Expr, zeros: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+def emptied(expr: sp.Expr, zeros: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
     """A product that holds an empty compartment is 0 whatever else it holds, which also spares rebuilding it."""
     if expr.is_Add:
-        return sp.Add(*(part for term in expr.args if (part := _emptied(term, zeros)) is not sp.S.Zero))
+        return sp.Add(*(part for term in expr.args if (part := emptied(term, zeros)) is not sp.S.Zero))
     if not expr.is_Mul:
         return expr.xreplace(zeros)
     if any(factor in zeros for factor in expr.args):
         return sp.S.Zero
-    return sp.Mul(*(_emptied(factor, zeros) for factor in expr.args))
+    return sp.Mul(*(emptied(factor, zeros) for factor in expr.args))
 
 
 def without_infection(branch: Branch, expr: sp.Expr) -> sp.Expr:
     system = branch.system
     infected = infected_symbols(system)
-    value = _emptied(expr, dict.fromkeys(infected, sp.S.Zero))
+    value = emptied(expr, dict.fromkeys(infected, sp.S.Zero))
     if value.has(*_UNDEFINED) or any(power.base == 0 for power in value.atoms(sp.Pow)):
         along = expr.xreplace(dict.fromkeys(infected, _SMALL))
         value = ByRegime(*(_expansion(branch, in_regime(along, r), _SMALL, 0) for r in regimes_of(system)))
@@ -86,12 +86,14 @@ def _expansion(branch: Branch, expr: sp.Expr, x: sp.Symbol, order: int) -> sp.Ex
         weight = derivative(plain, stand_in).xreplace(origin)
         if weight != 0 and not branch.positive(power.exp - 1) and not _vanishes(branch, weight):
             if not branch.nonnegative(power.exp - 1):
-                raise Undefined("a term is steeper than linear at the disease-free state, as sqrt(I) is")
+                raise Undefined(
+                    "a term is steeper than linear at the disease-free state, as sqrt(I) is, so it has no slope"
+                )
             found += weight * derivative(power.base, x).xreplace(origin)
     if found.has(*_UNDEFINED):
         try:
             found = sp.limit(expr / x**order, x, 0, "+")
-        except (NotImplementedError, ValueError, TypeError):
+        except SYMPY_FAILURES:
             found = sp.nan
         if found.has(*_UNDEFINED, sp.Limit, sp.AccumBounds):
             raise Undefined("the infected equations have no finite slope at the disease-free state")
@@ -102,7 +104,7 @@ def slope(branch: Branch, expr: sp.Expr, state: sp.Symbol) -> sp.Expr:
     """The slope in one infected state, of an expression that vanishes without infection."""
     system, x = branch.system, _SMALL
     others = {other: sp.S.Zero for other in infected_symbols(system) if other != state}
-    alone = _emptied(expr, others).xreplace({state: x})
+    alone = emptied(expr, others).xreplace({state: x})
     if alone.is_rational_function(x) is True and not alone.has(Abstract, ByRegime):
         at_zero, found = (part.xreplace({x: sp.S.Zero}) for part in (alone, alone.diff(x)))
         if at_zero == 0 and not found.has(*_UNDEFINED):

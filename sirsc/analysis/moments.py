@@ -129,9 +129,9 @@ class Moments:
         if degree == 1 and not infinite:
             self._require_stationary_law(used, matrix, source)
         is_nonnegative = set(used) <= self.boundary.compartments or (len(used) == 1 and degree % 2 == 0)
-        if is_nonnegative and all(map(self.branch.nonnegative, [*off_diagonal(matrix), *source, *infinite])):
-            if self.branch.positive(sp.Add(*(infinite or source))):
-                return [sp.oo] * len(block)
+        is_monotone = is_nonnegative and all(map(self.branch.nonnegative, [*off_diagonal(matrix), *source, *infinite]))
+        if is_monotone and self.branch.positive(sp.Add(*(infinite or source))):
+            return [sp.oo] * len(block)
         raise NoFormula(f"the moments of order {degree} of {', '.join(x.name for x in used)} may not exist")
 
     def _require_stationary_law(self, used: list[sp.Symbol], matrix: sp.Matrix, source: sp.Matrix) -> None:

@@ -26,7 +26,7 @@ from sirsc.system.records import Flow, System
 
 _MOST_TYPES_IN_A_FORMULA = 4
 _LONGEST_FORMULA = 60
-_FORMULA_SECONDS = 0.7
+_FORMULA_SECONDS = 1.5
 
 
 @dataclass(frozen=True)
@@ -117,11 +117,12 @@ def _formula(branch: Branch, setting: Setting, chances: np.ndarray) -> sp.Expr |
         rates = [boundary.reduce(slope(branch, flow.rate.xreplace(branch.fixed), state)) for flow in flows]
         equations.append(sp.Add(*(rate * (gain * x - x) for rate, gain in zip(rates, gains, strict=True))))
     for solution in elimination.formulas(equations, q, q):
-        if not any(expr.has(*q) for expr in solution.values()):
-            if np.allclose([number(system, solution[x]) for x in q], chances, rtol=1e-9, atol=0):
-                pairs = zip(q, setting.seeds, strict=True)
-                expr = _product([(written(system, solution[x]), seed) for x, seed in pairs if seed != 0])
-                return expr if length(expr) <= _LONGEST_FORMULA else None
+        if any(expr.has(*q) for expr in solution.values()):
+            continue
+        if np.allclose([number(system, solution[x]) for x in q], chances, rtol=1e-9, atol=0):
+            pairs = zip(q, setting.seeds, strict=True)
+            expr = _product([(written(system, solution[x]), seed) for x, seed in pairs if seed != 0])
+            return expr if length(expr) <= _LONGEST_FORMULA else None
     return None
 
 

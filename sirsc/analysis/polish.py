@@ -11,7 +11,7 @@ from sirsc.algebra.nodes import Abstract
 from sirsc.analysis.branches import Branch, NoFormula
 from sirsc.analysis.grouping import shortest
 from sirsc.analysis.numbers import evaluate, floats
-from sirsc.analysis.signs import NONNEGATIVE, NONPOSITIVE, POSITIVE, Knowledge, Signs, relation
+from sirsc.analysis.signs import NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO, Knowledge, Signs, relation
 from sirsc.notation.text import to_text
 from sirsc.notation.tidy import length
 from sirsc.system.records import System
@@ -46,7 +46,9 @@ def written(system: System, expr: sp.Expr) -> sp.Expr:
             return int(np.sign(np.nan_to_num(evaluate(system.concrete(total), floats(system)))))
         return -1 if knowledge.signs(total) <= NONPOSITIVE else None
 
-    return _oriented(shortest(expr), sign)
+    short = shortest(expr)
+    plain = {node: node.args[0] for node in short.atoms(sp.Abs) if knowledge.signs(node.args[0]) <= NONNEGATIVE}
+    return _oriented(shortest(short.xreplace(plain)) if plain else short, sign)
 
 
 def _equalities(branch: Branch, checked: bool) -> list[Any]:
@@ -82,7 +84,7 @@ def _conditions(branch: Branch, answers: list[tuple[sp.Expr, Signs]]) -> list[An
     """Those that do not follow at once from simpler ones."""
     knowledge, found = Knowledge(branch.system), []
     for expr, signs in sorted(answers, key=lambda item: (not item[0].is_Symbol, length(item[0]))):
-        if knowledge.signs(expr) <= signs:
+        if knowledge.signs(expr) <= signs or (signs != ZERO and expr.xreplace(branch.fixed).is_number):
             continue
         is_routine = len(answers) > _FEW_CONDITIONS and signs == POSITIVE and knowledge.signs(expr) <= NONNEGATIVE
         for part in (is_routine and _enough_for(branch, knowledge, expr)) or [expr]:

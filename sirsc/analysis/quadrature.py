@@ -1,6 +1,6 @@
 """Means under one-dimensional densities, by adaptive Gauss rules in a coordinate u in which tails are exponential."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -74,8 +74,8 @@ class Density:
             return total / mass, np.nan_to_num((error + np.abs(total) * (mass_error / mass + 1e-14)) / mass, posinf=0)
 
 
-def uniform(low: float, high: float) -> Density:
-    return Density(lambda u: u, np.zeros_like, np.linspace(low, high, 212))
+def uniform(low: float, high: float, jumps: Sequence[float] = ()) -> Density:
+    return Density(lambda u: u, np.zeros_like, np.union1d(np.linspace(low, high, 212), jumps))
 
 
 def normal(mean: float, sd: float) -> Density:
@@ -115,7 +115,7 @@ class Coordinate:
 
 
 def speed_density(drift: Function, variance: Function, coordinate: Coordinate, spacing: float) -> Density:
-    """exp(integral of 2 drift/variance)/variance, the only stationary density with no flux (Karlin and Taylor, 1981)."""
+    """exp(integral of 2 drift/variance)/variance, the only stationary density with no flux."""
 
     def pull(u: np.ndarray) -> np.ndarray:
         x = coordinate.position(u)

@@ -26,7 +26,7 @@ class mean(sp.Function):
 
 @dataclass(frozen=True)
 class Case:
-    """Where `condition` holds, the quantity is `expr`, which may be infinite or hold `mean(...)` and abstract functions.
+    """Where `condition` holds, the quantity is `expr`, which may be infinite, or hold means and abstract functions.
 
     With `expr` None, `reason` says why: the quantity does not exist there (`exists` is False), or no formula is
     known. `sign`, if given, is an expression with the sign of the quantity, such as R0 - 1 for an eigenvalue.

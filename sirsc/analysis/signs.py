@@ -115,7 +115,7 @@ class Knowledge:
         if expr in self._learnt:
             return self._learnt[expr]
         if expr.is_Symbol:
-            return self._given[expr] if expr in self._given else POSITIVE if expr.is_positive else ANY
+            return self._given.get(expr) or (POSITIVE if expr.is_positive else ANY)
         if expr.is_number:
             sign = sp.sign(expr)
             return frozenset({int(sign)}) if sign.is_Integer else ANY
@@ -126,9 +126,12 @@ class Knowledge:
         if expr.is_Pow:
             if expr.exp.is_Integer:
                 return self.of_factor(*expr.args)
-            return POSITIVE if self.signs(expr.base) == POSITIVE else NONNEGATIVE if expr.exp.is_number else ANY
+            base = self.signs(expr.base)
+            return POSITIVE if base == POSITIVE else NONNEGATIVE if expr.exp.is_number or base <= NONNEGATIVE else ANY
         if isinstance(expr, Abstract) and not any(expr.orders) and expr.name in self._positive_functions:
             return POSITIVE if all(self.signs(argument) == POSITIVE for argument in expr.args) else ANY
+        if isinstance(expr, sp.Piecewise):
+            return frozenset().union(*(self.signs(value) for value, _ in expr.args))
         if isinstance(expr, sp.Max | sp.Min):
             pick = max if isinstance(expr, sp.Max) else min
             return reduce(lambda a, b: frozenset(pick(i, j) for i in a for j in b), map(self.signs, expr.args))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from sirsc.algebra.nodes import ByRegime, in_regime
+from sirsc.algebra.nodes import TIME, ByRegime, in_regime
 from sirsc.analysis import diffusions, questions, spectrum
 from sirsc.analysis.answers import attempt, is_large, stated
 from sirsc.analysis.boundary import Boundary
@@ -18,9 +18,9 @@ from sirsc.analysis.law import DiseaseFreeLaw
 from sirsc.analysis.linearisation import linearise, require_invariance
 from sirsc.analysis.numbers import evaluate_all, floats
 from sirsc.analysis.polish import written
-from sirsc.analysis.quantity import mean
+from sirsc.analysis.quantity import Quantity, mean
 from sirsc.analysis.records import DiseaseFree, Law, NextGeneration
-from sirsc.analysis.variants import infected_symbols, regimes_of
+from sirsc.analysis.variants import collapsed, infected_symbols, regimes_of, symbols_in
 from sirsc.system.records import System
 
 CHECKS = (
@@ -42,7 +42,10 @@ def _settled(boundary: Boundary, expr: sp.Expr) -> sp.Expr:
 
 def _split(branch: Branch) -> tuple[sp.Matrix, sp.Matrix]:
     linear, boundary = linearise(branch), Boundary(branch)
-    new, transitions = (m.applyfunc(lambda e: _settled(boundary, e)) for m in (linear.new, linear.new - linear.drift))
+    new, transitions = (
+        m.applyfunc(lambda e: _settled(boundary, e))
+        for m in (linear.new, (linear.new - linear.drift).applyfunc(lambda e: collapsed(branch.system, e)))
+    )
     return new, transitions
 
 
@@ -60,7 +63,7 @@ def _numerical_split(system: System, shown: NextGeneration) -> list[tuple[np.nda
     return []
 
 
-def next_generation(system: System) -> NextGeneration:
+def next_generation(system: System, r0: Quantity) -> NextGeneration:
     """The conditions are (A1) to (A5) of van den Driessche and Watmough (2002), at the disease-free state."""
     question = questions.reproduction(system)
     plain, kept = question.system, question.system_as_kept
@@ -72,7 +75,7 @@ def next_generation(system: System) -> NextGeneration:
         if isinstance(split := attempt(kept, _split)[1], tuple):
             found = replace(found, F=sp.ImmutableMatrix(split[0]), V=sp.ImmutableMatrix(split[1]))
     pairs = _numerical_split(plain, found)
-    if pairs and all(np.isfinite(matrix).all() for pair in pairs for matrix in pair):
+    if pairs and all((np.abs(matrix) < spectrum.STEEP).all() for pair in pairs for matrix in pair):
         rounding = 1e-14 * max(np.abs(matrix).max() for pair in pairs for matrix in pair)
         checks[0] = all((new >= -rounding).all() for new, _ in pairs)
         checks[1] = all((v - np.diag(np.diag(v)) <= rounding).all() for _, v in pairs)
@@ -81,6 +84,11 @@ def next_generation(system: System) -> NextGeneration:
     elif found.F is not None and found.V is not None:
         checks[0], checks[1], checks[3] = _by_signs(plain, found.F, found.V)
     checks[2], checks[4] = _settles(plain)
+    if r0.expr is not None and r0.value is None and checks[2] and found.F is not None and not plain.regimes:
+        is_constant = not symbols_in(*found.F, *(found.V or ())) & {*plain.state_symbols, TIME}
+        checks = [
+            True if check is None and is_constant else check for check in checks
+        ]  # under the formula's conditions
     return replace(found, checks=dict(zip(CHECKS, checks, strict=True)))
 
 
@@ -104,32 +112,20 @@ def _by_signs(system: System, new: sp.Matrix, transitions: sp.Matrix) -> list[bo
 
 def _settles(system: System) -> tuple[bool | None, bool | None]:
     """Whether the disease-free set is invariant, and whether what R0 depends on settles in it."""
-    if is_large(system):
-        try:
-            spectrum.jacobians(system)
-        except NoFormula as failure:
-            return _from_failure(failure)
+    invariance = attempt(system, require_invariance)[1]
+    if invariance is not None:
+        return False if isinstance(invariance, NoDiseaseFreeState) else None, None
+    with suppress(NoFormula):
+        spectrum.jacobians(system)
         return True, True
 
     def derivation(branch: Branch) -> None:
-        require_invariance(branch)
         linear, law = linearise(branch), DiseaseFreeLaw(branch)
         for entry in linear.drift:
-            law.mean(entry)
+            law.require_existence(entry)
 
-    failure = attempt(system, derivation)[1]
-    if isinstance(failure, NoFormula):
-        with suppress(NoFormula):
-            spectrum.jacobians(system)
-            return True, True
-        return _from_failure(failure)
-    return True, True
-
-
-def _from_failure(failure: NoFormula) -> tuple[bool | None, bool | None]:
-    if isinstance(failure, Unbounded):
-        return True, False
-    return False if isinstance(failure, NoDiseaseFreeState) else None, None
+    failure = NoFormula() if is_large(system) else attempt(system, derivation)[1]
+    return True, True if failure is None else False if isinstance(failure, Unbounded) else None
 
 
 def _law_of(branch: Branch, boundary: Boundary, x: sp.Symbol) -> Law | None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from sirsc.algebra.nodes import Abstract, Kept, in_regime
+from sirsc.algebra.nodes import Abstract, ByRegime, Kept, in_regime
 from sirsc.system.records import System
 
 
@@ -98,6 +98,11 @@ def symbols_in(*exprs: Any) -> set[sp.Symbol]:
 def by_regime(system: System, expr: sp.Expr) -> list[sp.Expr]:
     """The expression as it reads in each regime."""
     return [in_regime(expr, regime) for regime in range(len(system.regimes))] or [expr]
+
+
+def collapsed(system: System, expr: sp.Expr) -> sp.Expr:
+    """With one choice between regimes at the top, so that terms cancel within each."""
+    return ByRegime(*by_regime(system, expr)) if system.regimes else expr
 
 
 def exact(value: Any) -> sp.Expr:

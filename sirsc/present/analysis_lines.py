@@ -10,6 +10,7 @@ import sympy as sp
 from sirsc.algebra.nodes import ByRegime, symbol
 from sirsc.analysis import Quantity, mean
 from sirsc.analysis.quantity import number_to_latex
+from sirsc.analysis.questions import indicator
 from sirsc.errors import InputError
 from sirsc.notation.latex import name_to_latex, printed_width
 from sirsc.present.derivations.record import LATEX_WIDTH, TEXT_WIDTH, Equation, Line, Note, note
@@ -25,7 +26,7 @@ _ROOM_FOR_A_MATRIX = LATEX_WIDTH + 8
 def sentence(text: str) -> str:
     """A name at the start keeps its case."""
     first = text.split(" ", 1)[0]
-    is_word = first in ("the", "there", "without", "inputs", "rates", "it", "a", "some", "nobody", "new", "no")
+    is_word = first in ("the", "there", "without", "inputs", "rates", "it", "a", "some", "nobody", "these", "new", "no")
     return (text[0].upper() + text[1:] if is_word else text) + "."
 
 
@@ -51,6 +52,14 @@ class Lines(Writer):
         for node, stand_in in stand_ins.items():
             text = text.replace(name_to_latex(stand_in.name), special[node])
         return text
+
+    def text(self, expr: Any) -> str:
+        """The mean of a regime's indicator is its occupancy."""
+        shares = {
+            mean(indicator(self.system, regime)): symbol(f"occupancy({name})")
+            for regime, name in enumerate(self.system.regimes if len(self.system.regimes) > 1 else ())
+        }
+        return super().text(expr.xreplace(shares) if expr.has(*shares) else expr)
 
     def _mean(self, expr: sp.Expr) -> str:
         """E[S; r = 1] is the mean of S times the indicator of regime 1."""

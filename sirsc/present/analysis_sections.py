@@ -18,7 +18,12 @@ from sirsc.system.program import Program
 R0 = "R0", "R_0"
 _LONGEST_FORMULA = 75
 _STABILITY = {True: "locally stable", False: "unstable", None: "stability not decided"}
-_VERDICTS = {True: "holds", False: "FAILS", None: "not decided"}
+_DENSITIES = {
+    "inverse Gamma": ("x^(-shape - 1)*exp(-scale/x)", r"x^{-\text{shape} - 1} e^{-\text{scale}/x}"),
+    "Gamma": ("x^(shape - 1)*exp(-rate*x)", r"x^{\text{shape} - 1} e^{-\text{rate}\, x}"),
+    "normal": ("exp(-(x - mean)^2/(2*variance))", r"e^{-(x - \text{mean})^2/(2\, \text{variance})}"),
+    "Beta": ("x^(a - 1)*(top - x)^(b - 1)", r"x^{\text{a} - 1} (\text{top} - x)^{\text{b} - 1}"),
+}
 
 
 def _disease_free(found: Analysis, write: Lines) -> Iterator[Line]:
@@ -57,13 +62,11 @@ def _split(found: Analysis, write: Lines) -> Iterator[Line]:
         yield note(f"At the disease-free state, the slopes of new infections and of net losses are{order}:")
         yield from write.matrix("F", split.F)
         yield from write.matrix("V", split.V)
-    doubts = [f"{check}: {_VERDICTS[verdict]}" for check, verdict in split.checks.items() if not verdict]
-    if not doubts:
+    if all(split.checks.values()):
         yield note("The five conditions of van den Driessche and Watmough hold.")
-    else:
-        yield note(
-            f"The conditions of van den Driessche and Watmough hold, except for these. {sentence('; '.join(doubts))}"
-        )
+    for verdict, words in ((False, "these fail"), (None, "these are not decided")):
+        if listed := [check for check, found in split.checks.items() if found is verdict]:
+            yield note(f"Of the conditions of van den Driessche and Watmough, {words}: {'; '.join(listed)}.")
 
 
 def _result(name: Name, found: Quantity, write: Lines, notes: tuple[str, ...]) -> Iterator[Line]:
@@ -95,7 +98,10 @@ def _shares(shares: Mapping[str, Quantity], write: Lines, chain: str = "") -> li
     names = {r: (f"occupancy({r}{', ' * bool(chain)}{chain})", f"{mark}_{{{name_to_latex(r)}}}") for r in shares}
     if all(share.expr is None and share.value is None for share in shares.values()):
         return [note(sentence(next(iter(shares.values())).reason))]
-    return write.table({names[r]: share for r, share in shares.items()})
+    is_open = any(share.expr is not None and share.expr.has(mean) for share in shares.values())
+    if is_open and any(share.value is None for share in shares.values()):
+        return [note(sentence(f"it has no closed form, and {next(iter(shares.values())).reason}"))]
+    return write.table({names[r]: replace(share, expr=None) if is_open else share for r, share in shares.items()})
 
 
 def _regimes(found: Analysis, write: Lines) -> Iterator[Line]:
@@ -122,21 +128,19 @@ def _law(found: Analysis, write: Lines) -> Iterator[Line]:
         yield note(f"Without infection{between}, what the growth rate depends on follows")
         yield from (_boundary_equation(name, row, write) for name, row in steps.equations.items())
     for name, law in steps.laws.items():
-        yield note("The stationary law of ", (name, name_to_latex(name)), f" is {law.name}, with")
+        law_of = "The stationary law of ", (name, name_to_latex(name))
+        yield note(*law_of, f" is {law.name}, with a density in proportion to ", _DENSITIES[law.name], ", where")
         yield from write.table({(key, rf"\text{{{key}}}"): value for key, value in law.parameters.items()})
-    rows = {write.both(mean(part)): value for part, value in steps.means.items() if not _is_share(part, found)}
-    if rows:
-        yield note("The stationary means are")
-        for (name, value), part in zip(rows.items(), (p for p in steps.means if not _is_share(p, found)), strict=True):
-            is_itself = value.expr == mean(part)
-            if not is_itself or value.value is not None:
-                yield from write.quantity(name, replace(value, expr=None) if is_itself else value)
-            else:
-                yield note(name, f": no closed form, and {value.reason}.")
-
-
-def _is_share(part: sp.Expr, found: Analysis) -> bool:
-    return bool(found.occupancy) and not part.free_symbols
+    means = {part: value for part, value in steps.means.items() if part.free_symbols or not found.occupancy}
+    yield from [note("The stationary means are")] * bool(means)
+    for part, value in means.items():
+        name = write.both(mean(write.folded(part)))
+        if value.expr != mean(part):
+            yield from write.quantity(name, value)
+        elif value.value is not None:
+            yield from write.quantity(name, replace(value, expr=None))
+        else:
+            yield note(name, ", which has no closed form.")
 
 
 def _exponent(found: Analysis, write: Lines) -> Iterator[Line]:
@@ -169,7 +173,7 @@ def _stochastic(found: Analysis, write: Lines) -> Iterator[Line]:
         return
     yield note(
         "This is the divisor of new infections that makes the exponent 0, with the noise left as it is. Papers' "
-        "conventions differ: many subtract the noise from the numerator, which crosses 1 at the same place."
+        "conventions differ: some subtract a noise term from R0 instead, and some use only a bound on it."
     )
     if number.expr is not None and length(number.expr) > _LONGEST_FORMULA and number.value is not None:
         number = replace(number, expr=None, conditions=())
@@ -210,4 +214,5 @@ def sections(found: Analysis, program: Program) -> list[tuple[str, list[Line]]]:
         "Conclusion": _conclusion,
     }
     written = [(title, list(part(found, write))) for title, part in parts.items()]
-    return [("Abbreviations", list(write.definitions(write.shown))), *written]
+    unkept = [note(f"{name} differs by regime, so it is written out.") for name in write.differing_by_regime()]
+    return [("Abbreviations", [*write.definitions(write.shown), *unkept]), *written]
