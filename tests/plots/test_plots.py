@@ -123,6 +123,9 @@ def test_odd_text_and_failed_runs_are_saved_and_settings_stay_as_they_were(tmp_p
     ("draw", "message"),
     [
         (lambda: plot_run(run_of(TIMES[None]), variables="i"), "did you mean 'I'"),
+        (lambda: plot_run(run_of(TIMES[None]), variables=3), "no '3'"),
+        (lambda: plot_run(run_of(TIMES[None]), paths="all"), "whole number"),
+        (lambda: plot_run(run_of(TIMES[None]), limits={"I": "low"}), "limits"),
         (lambda: plot_run("sirs"), "result of simulate"),
         (lambda: plot_run(sweep_of(3)), "result of simulate"),
         (lambda: plot_histogram(sweep_of(3)), "result of histogram"),

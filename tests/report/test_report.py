@@ -125,6 +125,7 @@ def test_the_latex_compiles(folder, tmp_path):
         ("compartment X = 1\ndX = -X dt", "no 'time' statement"),
         ("compartment X = 1\nparameter k\ndX = -k*X dt\ntime 0 to 1", "'k' has no value"),
         ("compartment X = 1\nfunction f(x)\ndX = -f(X) dt\ntime 0 to 1", "'f' has no body"),
+        ("variable x = 1\ndx = sqrt(5 - t) dt\ntime 0 to 10", "no figures of paths"),
     ],
 )
 def test_a_model_that_cannot_run_still_has_a_report(tmp_path, text, remark):
@@ -146,3 +147,10 @@ def test_bad_requests_write_nothing(cli, tmp_path, monkeypatch, arguments, messa
     monkeypatch.chdir(tmp_path)
     status, _, err = cli("report", "cao2023" if "--time-limit" in arguments else "sirs", *arguments)
     assert (status, message in err, list(tmp_path.iterdir())) == (2, True, [])
+
+
+def test_failed_paths_are_owned_up_to(tmp_path):
+    model = sirsc.parse("variable x = 1\nnoise W\ndx = sqrt(x) dt + dW\ntime 0 to 2 step 0.01")
+    with pytest.warns(sirsc.ModelWarning):
+        model.report(tmp_path / "r.html", paths=200, seed=1)
+    assert re.search(r"Warning: .* of 200 paths", words((tmp_path / "r.html").read_text(encoding="utf-8")))

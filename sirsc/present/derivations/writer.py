@@ -143,7 +143,8 @@ class Writer:
                     head = f"function {name}({', '.join(text)})", f"{name_to_latex(name)}({', '.join(latex)})"
                 found[name] = self.sum(*head, [Term(body)])
                 waiting.append(body)
-        return list(found.values())
+        places = {name: item.span.start for name, item in self.program.names.declarations.items()}
+        return [found[name] for name in sorted(found, key=lambda name: places.get(name.partition("[")[0], 0))]
 
 
 def _meanings_to_keep(program: Program) -> list[tuple[str, Any]]:

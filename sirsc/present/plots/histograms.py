@@ -51,6 +51,8 @@ def _marginal(panel: Axes, dataset: xr.Dataset, name: str, colour: str, case: st
         legend.pop(EXACT, None)  # so that it comes last
         legend[EXACT] = Line2D([], [], color=style.INK, linewidth=1.4)
     panel.margins(x=0)
+    if len(density) < 3:  # or else a single value would look like a uniform law
+        panel.set_xlim(edges[0] - 4 * np.ptp(edges), edges[-1] + 4 * np.ptp(edges))
     if dataset[name].attrs.get("scale") == "log":
         panel.set_xscale("log")
 

@@ -10,6 +10,7 @@ from sirsc.errors import error
 from sirsc.present.plots import style
 from sirsc.present.plots.ensembles import ensemble
 from sirsc.present.plots.runs import NOISE_FREE, time_series
+from sirsc.simulation.request import whole
 
 
 def plot_phase(
@@ -29,7 +30,7 @@ def plot_phase(
     figure = style.blank(5.2, 4.8 if len(names) == 3 else 4.2)
     panel: Any = figure.add_subplot(projection="3d") if len(names) == 3 else style.dressed(figure.add_subplot())
     legend = {}
-    for path in zip(*(ensemble(run[name], max(paths, 1)).paths for name in names), strict=True):
+    for path in zip(*(ensemble(run[name], whole(paths, "paths", 1)).paths for name in names), strict=True):
         (legend["one path" if paths <= 1 else "single paths"],) = panel.plot(
             *path, color=style.COLOURS[0], linewidth=0.6
         )

@@ -16,7 +16,8 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from sirsc.errors import error
 from sirsc.present.plots import style
-from sirsc.present.plots.ensembles import Ensemble, ensemble, members
+from sirsc.present.plots.ensembles import LEVELS, Ensemble, ensemble, members
+from sirsc.simulation.request import whole
 
 FEWEST_PATHS_FOR_BANDS = 10
 NOISE_FREE: Any = {"color": style.INK, "linewidth": 1.1, "linestyle": (0, (4, 2)), "zorder": 5}
@@ -39,7 +40,7 @@ def plot_run(
     `noise_free` is a second run, drawn dashed. `log` makes the compartments' axes logarithmic.
     `limits` are values that theory gives for some of the variables, each drawn as a dotted line.
     """
-    known = time_series(run)
+    known, paths = time_series(run), whole(paths, "paths", 0)
     names = known if variables is None else style.chosen_names(variables, known)
     title = style.heading(run.attrs) if title is None else title
     if variables is None and len(names) > style.MOST_PANELS:
@@ -58,7 +59,7 @@ def plot_run(
             _draw_one(panel, run, variable, style.COLOURS[position % 6], paths, legend)
         else:
             _draw_group(panel, variable, legend)
-        if reference is not None and len(curves := members(reference)) <= len(style.COLOURS):
+        if reference is not None and len(curves := members(_like(reference, variable))) <= len(style.COLOURS):
             for curve in curves.values():
                 (legend[smooth],) = panel.plot(curve["time"], ensemble(curve).median, **NOISE_FREE)
         _scale(panel, variable, log)
@@ -72,9 +73,18 @@ def plot_run(
 def time_series(run: xr.Dataset) -> list[str]:
     series = style.dataset_of(run, "simulate").data_vars.items()
     names = [str(name) for name, variable in series if "time" in variable.dims and name != "regime"]
-    if not names or 0 in run.sizes.values():
-        raise error("E305", "expected the result of simulate, with values at some times")
+    if not names or 0 in run.sizes.values() or run.sizes["time"] < 2:
+        raise error("E305", "expected the result of simulate, with values at two times or more")
+    if "statistic" in run.dims and not set(LEVELS) <= set(run["statistic"].values):
+        raise error("E305", f"a summary needs {', '.join(LEVELS)}", hint="or select one: run.sel(statistic='mean')")
     return names
+
+
+def _like(reference: xr.DataArray, variable: xr.DataArray) -> xr.DataArray:
+    """Only those members of a group that are drawn."""
+    for group in set(reference.dims) & set(variable.coords) - {"path", "statistic", "time"}:
+        reference = reference.isel({group: np.isin(reference[group], variable[group])})
+    return reference
 
 
 def _levels(limits: Mapping[str, SupportsFloat], known: list[str]) -> dict[str, float]:
@@ -136,6 +146,8 @@ def _draw_group(panel: Axes, variable: xr.DataArray, legend: Any) -> None:
     shades = ScalarMappable(Normalize(0, len(curves) - 1), matplotlib.colormaps["viridis"])
     for position, (name, curve) in enumerate(curves.items()):
         found = ensemble(curve)
+        if found.has_spread:
+            legend["median"] = Line2D([], [], color=style.darker(style.GREY), linewidth=1.8)
         if not is_few:
             panel.plot(times, found.median, color=shades.cmap(position / (len(curves) - 1)), linewidth=0.8)
             continue
@@ -164,10 +176,10 @@ def _scale(panel: Axes, variable: xr.DataArray, log: bool) -> None:
     if log and is_compartment and panel.dataLim.ymax > 0:
         panel.set_yscale("log", nonpositive="mask")
         low, high = panel.get_ylim()
-        if high < 10 * low:  # too narrow for powers of ten
+        if high < 30 * low:  # too narrow for powers of ten
             style.number(panel.yaxis)
         elif high > 1e12 * low > 0:
-            powers = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*np.log10([low, high]))
+            powers = np.array(MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(*np.log10([low, high])))
             panel.yaxis.set_major_locator(FixedLocator(list(10 ** powers[abs(powers) < 308])))
     elif not is_compartment and len(times) > 20 and not np.isfinite(variable.isel(time=0)).any():
         # A ratio such as log(I)/t is infinite at the start, and its first values would flatten the rest.

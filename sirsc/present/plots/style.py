@@ -90,7 +90,8 @@ def dataset_of(value: Any, source: str) -> xr.Dataset:
 
 
 def chosen_names(wanted: str | Iterable[str], known: Sequence[str]) -> list[str]:
-    names = [spell(str(name)) for name in ([wanted] if isinstance(wanted, str) else wanted)]
+    is_list = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+    names = [spell(str(name)) for name in (wanted if is_list else [wanted])]
     for name in names:
         if name not in known:
             raise error(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -30,7 +31,8 @@ def section(system: System, runs: Runs, analysis: Analysis | None) -> Section:
         pictures += _distributions(system, runs.ensemble, analysis)
     if analysis is not None and analysis.exponent.value is not None:
         pictures += _growth(system, runs.ensemble, analysis.exponent.value)
-        pictures += _against_noise(system, analysis)
+        if analysis.exponent.method != "monte-carlo":
+            pictures += _against_noise(system, analysis.exponent.value)
     return Section("Figures", [*map(note, runs.remarks), *pictures])
 
 
@@ -87,8 +89,8 @@ def _growth(system: System, run: xr.Dataset | None, exponent: float) -> Iterator
         return
     figure = plot_run(run, variables=GROWTH, limits={GROWTH: exponent}, title="")
     total = style.math(system.states[system.infected[0]].name).strip("$") if len(system.infected) == 1 else "I"
-    elapsed = "t" if system.horizon.start == 0 else "(t - t_0)"
-    figure.axes[0].set_ylabel(rf"$\ln({total}/{total}_{{0}})\,/\,{elapsed}$".replace("}_{0}", ",0}"))
+    start, elapsed = ("0", "t") if system.horizon.start == 0 else ("t_0", "(t - t_0)")
+    figure.axes[0].set_ylabel(rf"$\ln({total}(t)/{total}({start}))\,/\,{elapsed}$")
     caption = "The growth rate of the infected" + ("" if len(system.infected) == 1 else ", in total,")
     caption += f" since the start. On paths that die out it tends to the exponent, {exponent:.4g}, which is dotted."
     if not abs(run[GROWTH][:, -1].median() - exponent) < abs(exponent) / 4:
@@ -96,26 +98,24 @@ def _growth(system: System, run: xr.Dataset | None, exponent: float) -> Iterator
     yield Picture("growth", figure, caption)
 
 
-def _against_noise(system: System, analysis: Analysis) -> Iterator[Picture]:
+def _against_noise(system: System, exponent: float) -> Iterator[Picture]:
     noises = set[sp.Symbol]().union(*(entry.free_symbols for noise in system.noises for entry in noise.column.values()))
     noises -= set[sp.Symbol]().union(*(entry.free_symbols for entry in system.noise_free))
-    curves = []
-    for parameter in [p for p in system.parameters if p.symbol in noises][:MOST_PANELS]:
-        if analysis.exponent.method != "monte-carlo":
-            with suppress(OutOfTime, Error):
-                curves.append(within(SECONDS_FOR_A_CURVE, lambda p=parameter: _curve(system, p)))  # type: ignore[misc]
-    curves = [curve for curve in curves if curve.count() > 1 and not np.allclose(curve, curve[0], 1e-7, 0)]
+    curves, marks = [], []
+    for parameter in [p for p in system.parameters if p.symbol in noises & system.values.keys()][:MOST_PANELS]:
+        with suppress(OutOfTime, Error):
+            curve = within(SECONDS_FOR_A_CURVE, partial(_curve, system, parameter))
+            if curve.count() > 1 and not np.allclose(curve, curve[0], 1e-7, 0):
+                curves.append(curve)
+                marks.append((float(system.values[parameter.symbol]), exponent))
     if curves:
-        marks = [
-            (float(system.values[sp.Symbol(curve.dims[0], real=True)]), float(analysis.exponent)) for curve in curves
-        ]
-        caption = "The exponent against each noise intensity that it depends on. The dot marks the values in use."
+        caption = "The exponent against noise intensities, one at a time. The dot marks the values in use."
         yield Picture("noise", plot_side_by_side(curves, marks), caption)
 
 
 def _curve(system: System, parameter: Parameter) -> xr.DataArray:
     """Up to twice the value in use, or further if the exponent changes sign there."""
-    value = system.values.get(parameter.symbol, sp.S.Zero)
+    value = system.values[parameter.symbol]
     allowed = system.at_values(parameter.bounds.condition(parameter.symbol))
     tried = []
     for reach in (2, 4, 8, 16):

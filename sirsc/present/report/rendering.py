@@ -68,7 +68,7 @@ def _tex_character(character: str) -> str:
         return character
     if sign := _SIGNS.get(character) or (spell(character) in GREEK and "\\" + spell(character)):
         return rf"\ensuremath{{{sign}}}"
-    letter, *marks = unicodedata.normalize("NFKD", character)
+    letter, *marks = list(unicodedata.normalize("NFKD", character))
     if letter.isascii() and not any(map(unicodedata.combining, marks)):
         return escaped(letter + "".join(filter(str.isascii, marks)))
     accents = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0304": "=", "\u0306": "u", "\u0307": "."}

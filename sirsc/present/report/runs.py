@@ -9,8 +9,9 @@ import sympy as sp
 import xarray as xr
 
 from sirsc.algebra.nodes import TIME, symbol
-from sirsc.errors import Error, ModelWarning, RunError
+from sirsc.errors import Error, ModelWarning, RunError, warn
 from sirsc.simulation import Simulator
+from sirsc.simulation.request import whole
 from sirsc.system.records import Member, Output, System
 
 GROWTH = "growth rate"  # with its space, no name of a model
@@ -39,25 +40,34 @@ def simulated(system: System, options: Mapping[str, Any]) -> Runs:
         if not isinstance(failure, RunError) and failure.code != "E301":
             raise
         reasons = "; ".join(dict.fromkeys(found.message for found in failure.diagnostics[:5]))
+        if isinstance(failure, RunError):
+            warn(failure.code, f"the report has no figures of paths: {reasons}")
         return Runs(None, None, (f"There are no figures of paths: {reasons}.",))
     messages = dict.fromkeys(str(found.message) for found in caught if found.category is ModelWarning)
     for message in messages:
         warnings.warn(message, ModelWarning, stacklevel=5)
-    return Runs(ensemble, noise_free, tuple("W" + message.partition("\n")[0][1:] + "." for message in messages))
+    return Runs(ensemble, noise_free, tuple(map(_as_sentence, messages)))
+
+
+def _as_sentence(warning: str) -> str:
+    """Without its code and its excerpt."""
+    return "Warning: " + warning.splitlines()[0].partition("]: ")[2] + "."
 
 
 def _both(system: System, options: Mapping[str, Any]) -> tuple[xr.Dataset, xr.Dataset | None]:
-    paths = max(20, min(DEFAULT_PATHS, MOST_SAVED_SERIES // len(system.states)))
-    settings = {"paths": paths, "scheme": "auto", **options}
-    scheme = settings.pop("scheme")
+    settings = dict(options)
+    scheme = settings.pop("scheme", "auto")
+    paths = whole(
+        settings.pop("paths", max(20, min(DEFAULT_PATHS, MOST_SAVED_SERIES // len(system.states)))), "paths", 1
+    )
     is_random = bool(system.noises or system.jumps or system.switches) or scheme in ("ssa", "tau", "langevin")
-    ensemble = Simulator(_with_growth_rate(system), scheme).run(**settings | ({} if is_random else {"paths": 1}))
+    ensemble = Simulator(_with_growth_rate(system), scheme).run(paths=paths if is_random else 1, **settings)
     if ensemble.attrs["scheme"] == "ode" or not is_random:
         return ensemble, None
     try:
-        return ensemble, Simulator(system, "ode").run(**settings | {"paths": 100 if system.switches else 1})
+        return ensemble, Simulator(system, "ode").run(paths=min(paths, 100) if system.switches else 1, **settings)
     except RunError as failure:
-        warnings.warn(f"warning[{failure.code}]: the noise-free run failed", ModelWarning, stacklevel=1)
+        warn(failure.code, f"without noise, {failure.diagnostics[0].message}")
         return ensemble, None
 
 

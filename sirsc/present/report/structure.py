@@ -5,6 +5,7 @@ from typing import Any
 
 import sympy as sp
 
+from sirsc.algebra.nodes import ByRegime
 from sirsc.notation.latex import name_to_latex, printed_width
 from sirsc.notation.text import value_text
 from sirsc.present.derivations import Derivation, derive
@@ -29,11 +30,14 @@ def blocks_of(derivation: Derivation) -> list[Block]:
 
 
 def with_abbreviations(program: Program) -> Program:
-    """Equations read as their author wrote them when `let`s and derived parameters keep their names."""
+    """Equations read as their author wrote them when `let`s, functions and derived parameters keep their names."""
     names = program.names
     lets = {item.target.name for item in names.of_kind("let") if not is_for_claims(names, item)}
     lets |= {formula.member.base for formula in program.system.formulas}
-    return program.keeping(lets - set(Writer(program.keeping(lets)).differing_by_regime()))
+    lets |= {item.target.name for item in names.of_kind("function") if not is_for_claims(names, item)}
+    writer = Writer(program.keeping(lets))
+    varying = {f.name for f in writer.system.functions if f.body is not None and f.body.has(ByRegime)}
+    return program.keeping(lets - varying - set(writer.differing_by_regime()))
 
 
 def equations(program: Program) -> Section:
@@ -45,7 +49,7 @@ def equations(program: Program) -> Section:
     if system.noises:
         independent = " The noises are independent." if len(system.noises) > 1 and not system.correlations else ""
         blocks.insert(0, note(f"Brownian noise is read in Itô's sense.{independent}"))
-    for assumption in system.assumptions[:MOST_EQUATIONS]:
+    for assumption in [found for found in system.assumptions if found.fact != sp.true][:MOST_EQUATIONS]:
         domain = (" for ", writer.both(assumption.domain)) if assumption.domain != sp.true else ()
         blocks.append(note("Assumed: ", writer.both(assumption.fact), *domain, "."))
     return Section("Equations", blocks)
@@ -61,7 +65,7 @@ def flows(program: Program) -> Section | None:
         return None
     if len(names) > diagram.MOST_BOXES:
         return Section("Flows", [note(f"With {len(names)} compartments, a diagram could not be read.")])
-    arrows, listed = [], []
+    arrows, listed = [], list[list[Note]]()
     for transfer in found:
         rate = writer.latex(writer.tidy(next(iter(transfer.rates.values()))))
         if len(transfer.rates) == 1 and diagram.fits(rate, len(names)):
@@ -110,8 +114,8 @@ def _range(writer: Writer, bounds: Bounds) -> Note:
 def _value_rows(writer: Writer, items: list[tuple[Named, Any, list[Note]]]) -> list[list[Note]]:
     """A row for each member, or one for a name with many."""
     families = defaultdict(list)
-    for item in items:
-        families[item[0].member.base].append(item)
+    for entry in items:
+        families[entry[0].member.base].append(entry)
     rows = []
     for base, family in families.items():
         first, _, extra = family[0]
