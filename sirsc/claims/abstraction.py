@@ -4,6 +4,7 @@ Every fact added about an unknown is true of the term that it stands for. So if 
 neither has the formula; a solution of the result is only a candidate, unless `is_exact`.
 """
 
+from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
 
@@ -181,7 +182,7 @@ class Abstraction:
             known = {value: power for power, value in self._exponentials.items() if value.is_Symbol}
             roots = {root: (base, degree) for root, base, degree in self.roots}
             total = sp.S.Zero
-            for factor, power in self._factors(argument):
+            for factor, power in self._magnitudes(argument):
                 if factor in known or factor in roots:
                     total += power * (
                         known[factor] if factor in known else self._log(roots[factor][0]) / roots[factor][1]
@@ -191,10 +192,20 @@ class Abstraction:
                 if is_new:
                     self._enclose(unknown, sp.log(factor))
                     self._describe_log(factor, unknown)
+                    if -1 in evident_signs(factor, self.signs):
+                        self._describe_log(-factor, unknown)
                 total += power * unknown
             if argument not in self._logarithms:
                 self._describe_log(argument, total)
         return self._logarithms[argument]
+
+    def _magnitudes(self, product: sp.Expr) -> Iterator[tuple[sp.Expr, int]]:
+        """Factors with their powers, less the sign: the logarithm of a product is the sum of each log|factor|."""
+        for whole, count in self._factors(product):
+            for part in sp.Mul.make_args(whole):
+                base, power = (abs(part), 1) if part.is_Rational else part.as_base_exp()
+                if base != 1:
+                    yield base, count * int(power)
 
     def _describe_log(self, x: sp.Expr, y: sp.Expr) -> None:
         self._logarithms[x] = y

@@ -9,14 +9,16 @@ from typing import Literal
 
 from sirsc.analysis.budget import OutOfTime, within
 from sirsc.claims.evaluation import Evaluation, Point, rational
-from sirsc.claims.formulas import FALSE, TRUE, all_of, negation, well_formed
+from sirsc.claims.formulas import FALSE, TRUE, all_of, negation, relations, well_formed
 from sirsc.claims.functions import at_trial_values, calls_in, examples, instances
 from sirsc.claims.problem import Body, Budget, Law, Problem, branches_of
 from sirsc.claims.search import QUICK, THOROUGH, Search, completed
 from sirsc.claims.solver import FIRST_SLICE, Encoding
+from sirsc.notation.tidy import expanded_size
 
 SEARCH_TURNS = 3
 FAVOURED_HUNTS = 4
+MOST_TERMS = 5000
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,11 @@ class _Attempt:
             return True
         return self._encoding(branch).is_settled
 
+    @property
+    def is_short(self) -> bool:
+        """Whether algebra will be quicker than search."""
+        return all(expanded_size(part.gap) <= MOST_TERMS for part in relations(self.problem.goal))
+
     def is_proved(self) -> bool:
         return any(all(map(self._is_settled, branches)) for branches in self._eliminations())
 
@@ -158,7 +165,9 @@ class _Attempt:
 
 def _plainest(found: Sequence[Counterexample | None]) -> Counterexample | None:
     """A counterexample with no parameter at 0 says more than one at the edge of the ranges."""
-    return min(filter(None, found), key=lambda example: list(example.point.values()).count(0), default=None)
+    return min(
+        filter(None, found), key=lambda example: sum(value == 0 for value in example.point.values()), default=None
+    )
 
 
 def _search(hunts: Sequence[_Hunt], rounds: int, budget: Budget) -> Counterexample | None:
@@ -172,7 +181,11 @@ def _search(hunts: Sequence[_Hunt], rounds: int, budget: Budget) -> Counterexamp
 
 def _work(attempts: list[_Attempt], budget: Budget) -> Counterexample | None:
     """Removes from the list each attempt that is proved."""
-    if found := _search([hunt for attempt in attempts for hunt in attempt.more_hunts()], QUICK, budget):
+    hunts = [hunt for attempt in attempts for hunt in attempt.more_hunts()]
+    if found := _search(hunts, 1, budget):
+        return found
+    attempts[:] = [attempt for attempt in attempts if not (attempt.is_short and attempt.is_proved())]
+    if found := _search([hunt for attempt in attempts for hunt in attempt.hunts], QUICK, budget):
         return found
     for round_ in count():
         for attempt in list(attempts):

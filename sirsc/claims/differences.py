@@ -1,6 +1,7 @@
 """How a claimed expression differs from the correct one, in whichever way is shortest to say."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache, lru_cache
 
 import sympy as sp
 
@@ -16,6 +17,8 @@ MOST_RATIO_TERMS = 8
 LONGEST_DIFFERENCE = 100
 LONGEST_FACTORED = 60
 
+_cancelled = lru_cache(maxsize=256)(sp.cancel)
+
 
 def _variants(expr: sp.Expr, equalities: Sequence[sp.Expr]) -> Iterator[sp.Expr]:
     """The expression, and what it becomes when an equality is solved for one of its symbols."""
@@ -30,12 +33,13 @@ def _reduced(expr: sp.Expr, most_terms: int, cancels: bool = False) -> sp.Expr |
     """As one fraction, or None if that is long. SymPy's own cancel and factor take seconds on long expressions."""
     names: dict[sp.Expr, sp.Symbol] = {}
 
+    @cache
     def masked(part: sp.Expr) -> sp.Expr:
         if part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_Integer):
             return part.func(*map(masked, part.args))
         if part.is_Rational or part.is_Symbol:
             return part
-        key = part.func(*map(sp.cancel, part.args)) if part.is_Function and not part.has(sp.Piecewise) else part
+        key = part.func(*map(_cancelled, part.args)) if part.is_Function and not part.has(sp.Piecewise) else part
         return names.setdefault(key, sp.Dummy())
 
     whole = masked(expr)

@@ -139,7 +139,8 @@ class _Elimination:
             if len(polynomial) == 1 and sum(polynomial.LM) == 1 and allowed != _ZERO:
                 place = polynomial.LM.index(1)
                 narrowed = signs[place] & times(allowed, [1 if polynomial.LC > 0 else -1])
-                return self._cleaned(conditions, _with(signs, place, narrowed))
+                if narrowed != signs[place]:
+                    return self._cleaned(conditions, _with(signs, place, narrowed))
             if allowed <= _NONNEGATIVE:
                 found[polynomial] = found.get(polynomial, allowed) & allowed
         return (list(found.items()), signs) if all(found.values()) else None

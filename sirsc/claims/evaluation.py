@@ -100,7 +100,10 @@ class Evaluation:
         return Enclosure(*(Fraction(*map(int, to_rational(end))) for end in value._mpi_))
 
     def _gap_signs(self, part: Relation) -> frozenset[int]:
-        gap = self._add(self._value(part.left), self._multiply(Fraction(-1), self._value(part.right)))
+        left, right = self._value(part.left), self._value(part.right)
+        if isinstance(left, Fraction) and isinstance(right, Fraction):
+            return SIGNS["==" if left == right else "<" if left < right else ">"]
+        gap = self._interval(left) - self._interval(right)
         signs = self._signs(gap)
         if len(signs) == 1:
             return signs
@@ -152,9 +155,9 @@ class Evaluation:
         if expr in self.point:
             value = self.point[expr]
             return value if isinstance(value, Fraction) else self._interval(value)
-        if expr in NOT_NUMBERS:
+        if expr.is_Atom and expr in NOT_NUMBERS:
             raise NotReal
-        if expr in (sp.pi, sp.E):
+        if expr is sp.pi or expr is sp.E:
             return +(self._iv.pi if expr == sp.pi else self._iv.e)
         if isinstance(expr, sp.Piecewise):
             return self._piece(expr)

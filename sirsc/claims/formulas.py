@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import sympy as sp
@@ -24,6 +24,11 @@ _OPPOSITE = {"<": ">=", "<=": ">", "==": "!=", "!=": "==", ">=": "<", ">": "<="}
 NOT_NUMBERS = (sp.nan, sp.zoo, sp.I, sp.oo, -sp.oo)
 
 
+@lru_cache(maxsize=2**14)
+def _gap(left: sp.Expr, right: sp.Expr) -> sp.Expr:
+    return left - right
+
+
 class Undecidable(Exception):
     """Carries the reason why a claim can be neither proved nor refuted."""
 
@@ -38,13 +43,20 @@ class Relation:
 
     @cached_property
     def gap(self) -> sp.Expr:
-        return self.left - self.right
+        return _gap(self.left, self.right)
 
 
 @dataclass(frozen=True)
 class Junction:
     is_all: bool
     parts: tuple[Any, ...]
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.is_all, self.parts))
 
 
 Formula = Relation | Junction
@@ -54,8 +66,9 @@ TRUE, FALSE = Junction(True, ()), Junction(False, ())
 def relation(left: Any, operator: str, right: Any = 0) -> Formula:
     left, right = (sp.Integer(side) if isinstance(side, int) else side for side in (left, right))
     if left.is_Rational and right.is_Rational:
-        return TRUE if int(sp.sign(left - right)) in SIGNS[operator] else FALSE
-    if left in (sp.nan, sp.zoo) or right in (sp.nan, sp.zoo):
+        gap = left.p * right.q - right.p * left.q
+        return TRUE if (gap > 0) - (gap < 0) in SIGNS[operator] else FALSE
+    if left is sp.nan or left is sp.zoo or right is sp.nan or right is sp.zoo:
         return FALSE
     return Relation(left, operator, right)
 
@@ -114,12 +127,22 @@ def on_sides(formula: Formula, rule: Callable[[sp.Expr], sp.Expr]) -> Formula:
 
 def atoms(formula: Formula, *kinds: type) -> list[Any]:
     """In a fixed order, so that a verdict does not depend on hashing."""
-    found = {atom for part in relations(formula) for side in (part.left, part.right) for atom in side.atoms(*kinds)}
+    found = {atom for part in relations(formula) for side in (part.left, part.right) for atom in _atoms(side, kinds)}
     return sorted(found, key=sp.default_sort_key)
 
 
 def symbols_of(formula: Formula) -> set[sp.Symbol]:
-    return {symbol for part in relations(formula) for side in (part.left, part.right) for symbol in side.free_symbols}
+    return set().union(*(_symbols(side) for part in relations(formula) for side in (part.left, part.right)))
+
+
+@lru_cache(maxsize=2**14)
+def _symbols(expr: sp.Expr) -> frozenset[sp.Symbol]:
+    return frozenset(expr.free_symbols)
+
+
+@lru_cache(maxsize=2**14)
+def _atoms(expr: sp.Expr, kinds: tuple[type, ...]) -> frozenset[Any]:
+    return frozenset(expr.atoms(*kinds))
 
 
 def from_sympy(condition: Any) -> Formula:
@@ -160,7 +183,11 @@ def put(expr: Any, values: Mapping[Any, sp.Expr]) -> Any:
 
 
 def substitute(formula: Formula, values: Mapping[Any, sp.Expr]) -> Formula:
-    return on_sides(formula, lambda side: put(side, values)) if values else formula
+    if not values:
+        return formula
+    if not all(key.is_Symbol for key in values):
+        return on_sides(formula, lambda side: put(side, values))
+    return on_sides(formula, lambda side: side if _symbols(side).isdisjoint(values) else put(side, values))
 
 
 def outermost(expr: sp.Expr, kinds: tuple[type, ...]) -> sp.Expr | None:
@@ -200,6 +227,7 @@ def power_domain(base: sp.Expr, exponent: sp.Expr) -> tuple[Formula, Formula]:
     return any_of(relation(exponent, ">="), nonzero(base)), TRUE if exponent.is_Integer else relation(base, ">=")
 
 
+@lru_cache(maxsize=2**14)
 def defined(expr: sp.Expr, real: bool = True) -> Formula:
     """Where an expression does not divide by zero and, if asked, takes no root or logarithm of a negative number."""
     if not expr.args:

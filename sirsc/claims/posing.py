@@ -171,7 +171,7 @@ class Poser:
         return [chosen for chosen, _ in found]
 
     def _problems(self, situation: Situation, known: Formula, goal: Formula) -> Iterator[Problem]:
-        infinities, hidden = Infinities(), set()
+        infinities, hidden = Infinities(), set[sp.Symbol]()
         for derived, item in reversed(list(situation.chosen.items())):
             assert item.value is not None
             if item.sign is not None:

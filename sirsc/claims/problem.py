@@ -155,7 +155,7 @@ def branches_of(
     if problem.hypotheses == FALSE:
         return []
     signs = signs_from(problem.hypotheses)
-    options = []
+    options: list[tuple[Any, ...]] = []
     for equation in problem.equations:
         if equation.gap.has(sp.Piecewise) or size(equation.gap) > LONGEST_EQUATION:
             continue

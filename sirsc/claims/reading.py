@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from functools import cached_property
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import sympy as sp
@@ -26,7 +26,7 @@ from sirsc.system.checks import DERIVED_CALLS, DERIVED_NAMES
 from sirsc.system.evaluator import TOP, Evaluator, Scope
 from sirsc.system.names import STATES, label_of
 from sirsc.system.program import Program
-from sirsc.system.records import Member
+from sirsc.system.records import Member, System
 
 Result = TypeVar("Result")
 
@@ -42,6 +42,15 @@ _USAGE = {
     "diffusion": ((2,), "diffusion(I, W1)"),
     "bracket": ((3,), "bracket(drift, W1, I)"),
 }
+
+
+# A file's claims ask for the same derivations again and again.
+_milstein_step, _generator = lru_cache(maxsize=4)(milstein_step), lru_cache(maxsize=32)(generator)
+
+
+@lru_cache(maxsize=32)
+def _bracket(system: System, first: tuple[Any, ...], second: tuple[Any, ...]) -> Field:
+    return bracket(system, dict(first), dict(second))
 
 
 @dataclass(frozen=True)
@@ -64,7 +73,7 @@ class Reader(Evaluator):
         self.derived: dict[sp.Symbol, Derived] = {}
         self.domain: list[Formula] = []
         self.links: list[Link] = []
-        self._derivations = 0
+        self._derivations = self._depth = 0
         self._records: dict[Any, tuple[list[Formula], int]] = {}
         self._regime = ByRegime(*map(sp.Integer, range(len(self.names.regimes) or 1)))
 
@@ -123,7 +132,9 @@ class Reader(Evaluator):
     def _recorded(self, key: Any, work: Callable[[], Result]) -> Result:
         """A definition is evaluated once, but its divisors count at each use."""
         start, before = len(self.domain), self._derivations
+        self._depth += 1
         result = work()
+        self._depth -= 1
         first = list(dict.fromkeys(self.domain[start:])), self._derivations - before
         self.domain[start:], derivations = self._records.setdefault(key, first)
         self._derivations = before + derivations
@@ -166,7 +177,7 @@ class Reader(Evaluator):
             raise error("E701", f"unknown prefix '{node.qualifier}'", node.span, "write model.NAME or derived.NAME")
         if node.qualifier == "derived" or (name in DERIVED_NAMES and not (node.qualifier or is_local or declaration)):
             return self._named(node)
-        if name in DERIVED_NAMES and not (node.qualifier or is_local or self._open):
+        if name in DERIVED_NAMES and not (node.qualifier or is_local or self._depth):
             raise error(
                 "E702", f"'{name}' is both declared and derived", node.span, f"write model.{name} or derived.{name}"
             )
@@ -204,7 +215,7 @@ class Reader(Evaluator):
     def call(self, node: tree.Call, scope: Scope) -> Any:
         name, declaration = node.name, self.names.declarations.get(node.name)
         if declaration is not None and declaration.kind == "function":
-            return self._declared(node, scope)
+            return self._applied(node, scope)
         if name in DERIVED_CALLS and not node.primes:
             counts, usage = _USAGE[name]
             if len(node.arguments) not in counts:
@@ -224,7 +235,7 @@ class Reader(Evaluator):
                 raise _with_hint(failure, name, DERIVED_CALLS) from None
         return super().call(node, scope)
 
-    def _declared(self, node: tree.Call, scope: Scope) -> sp.Expr:
+    def _applied(self, node: tree.Call, scope: Scope) -> sp.Expr:
         values: dict[sp.Symbol, sp.Expr] = {}
         with self._only(rule=lambda side: formulas.put(side, values)):
             result = super().call(node, scope)
@@ -261,19 +272,19 @@ class Reader(Evaluator):
         if name == "area":
             return area(system, *(self._noise(argument, scope) for argument in node.arguments))
         if name == "milstein":
-            return self._milstein[self._state(first, scope)]
+            return _milstein_step(system)[self._state(first, scope)]
         if name == "drift":
             return system.drift[self._state(first, scope)]
         if name == "diffusion":
             return system.noises[self._noise(node.arguments[1], scope)].column.get(self._state(first, scope), sp.S.Zero)
         if name == "bracket":
-            field = bracket(system, self._field(first, scope), self._field(node.arguments[1], scope))
+            field = self._bracket(first, node.arguments[1], scope)
             return field.get(self._state(node.arguments[2], scope), sp.S.Zero)
         start = len(self.domain)
         expr = self.value(first, scope)
         if name == "generator":
             self.domain.append(defined(expr))
-            return generator(system, expr)
+            return _generator(system, expr)
         if name == "mean":
             # Its divisors are functions of a random state, not of the one that the claim ranges over.
             del self.domain[start:]
@@ -285,10 +296,6 @@ class Reader(Evaluator):
         values = {state: self.quantity(Derived(name, (state,), f"{name}({state})"), node.span) for state in states}
         self.domain[start:] = [formulas.substitute(part, values) for part in self.domain[start:]]
         return formulas.put(expr, values)
-
-    @cached_property
-    def _milstein(self) -> tuple[sp.Expr, ...]:
-        return milstein_step(self.system)
 
     def _position(self, node: tree.Node, scope: Scope, kinds: tuple[str, ...], members: list[Member]) -> int:
         if isinstance(node, tree.Reference):
@@ -304,9 +311,12 @@ class Reader(Evaluator):
     def _noise(self, node: tree.Node, scope: Scope) -> int:
         return self._position(node, scope, ("noise",), [noise.member for noise in self.system.noises])
 
+    def _bracket(self, first: tree.Node, second: tree.Node, scope: Scope) -> Field:
+        return _bracket(self.system, *(tuple(self._field(node, scope).items()) for node in (first, second)))
+
     def _field(self, node: tree.Node, scope: Scope) -> Field:
         if isinstance(node, tree.Call) and node.name == "bracket" and len(node.arguments) == 2:
-            return bracket(self.system, *(self._field(argument, scope) for argument in node.arguments))
+            return self._bracket(node.arguments[0], node.arguments[1], scope)
         if isinstance(node, tree.Reference) and node.name == "drift":
             return sparse(self.system.drift)
         if not isinstance(node, tree.Reference):
@@ -344,5 +354,7 @@ def _to_the_digits(value: sp.Expr, printed: sp.Expr, digit: sp.Rational | None, 
     """Rounding gives up to half a digit on either side, and cutting up to a whole one away from zero."""
     if digit is None:
         raise error("E701", "'~=' compares with a printed number", span, "as in: R0 ~= 1.3657")
+    if printed == 0:
+        return all_of(relation(value, ">", -abs(digit)), relation(value, "<", abs(digit)))
     near, far = (">=", "<") if digit > 0 else ("<=", ">")
     return all_of(relation(value, near, printed - digit / 2), relation(value, far, printed + digit))

@@ -86,7 +86,8 @@ class Search:
                 if (narrow is None or self._is_clear(point)) and self.confirm(point, hypotheses):
                     if self._is_clear(point):
                         return self.simplified(point)
-                    narrow, rounds = point, min(rounds, self._rounds + 2)
+                    rounds = rounds if narrow else self._rounds + 2
+                    narrow = point
         return None if narrow is None else self.simplified(narrow)
 
     def _is_clear(self, point: Point) -> bool:
@@ -104,6 +105,8 @@ class Search:
 
     def confirm(self, point: Point, hypotheses: Formula | None = None, snap: bool = False) -> bool:
         evaluation = Evaluation(point, snap=snap)
+        if self.witness is not None and not evaluation.holds(self.denial):
+            return False
         if not evaluation.holds(self.problem.hypotheses if hypotheses is None else hypotheses):
             return False
         if self.witness is None and self.accept(point):

@@ -53,7 +53,7 @@ def verdict_text(verdict: Verdict) -> str:
 
 
 def summary(verdicts: Sequence[Verdict]) -> str:
-    counts = Counter(verdict.verdict for verdict in verdicts if not verdict.erratum)
+    counts = Counter[str](verdict.verdict for verdict in verdicts if not verdict.erratum)
     parts = [f"{counts[word]} {word}" for word in _WORDS if counts[word]]
     for passed, outcome in ((True, "refuted as expected"), (False, "not refuted")):
         if count := sum(verdict.erratum and verdict.passed == passed for verdict in verdicts):
