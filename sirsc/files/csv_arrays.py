@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from itertools import product
 from math import prod
@@ -45,7 +46,7 @@ def read_array(
         decimal = sheet.decimal(row, column)
         power = abs(int(decimal.lower().partition("e")[2] or 0))
         limits.enforce(power, limits.NUMBER_DIGITS, f"the size of a number on line {row.line} of '{name}'", span)
-        entries.append(Fraction(decimal))
+        entries.append(Fraction(*Decimal(decimal).as_integer_ratio()))
     return entries
 
 

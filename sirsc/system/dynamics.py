@@ -1,6 +1,7 @@
 """Equations, flows and `perturb`, gathered into one coefficient for each state and differential."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import sympy as sp
@@ -58,7 +59,9 @@ class Dynamics:
         for perturbation in self.names.statements(tree.Perturb):
             with errors.attempt():
                 self._mark(perturbation)
-        self._unmarked = Substitution(self._unmark)
+        is_marked = bool(self._perturbations or self.names.of_kind("incidence"))
+        self._reader = self._marking if is_marked else evaluator
+        self._unmarked: Callable[[Any], Any] = Substitution(self._unmark) if is_marked else lambda expr: expr
         self._without_incidence = Substitution({**self._unmark, _NEW: sp.S.Zero})
         for flow in self.names.statements(tree.Flow):
             with errors.attempt(), arithmetic_at(flow.span):
@@ -132,8 +135,8 @@ class Dynamics:
             sources, targets = self._side(node.sources, scope), self._side(node.targets, scope)
             if sources == targets and scope.indices:
                 continue
-            marking = self._marking
-            form = linear_form(marking, node.rate, scope) if is_form else {DT: marking.value(node.rate, scope)}
+            reader = self._reader
+            form = linear_form(reader, node.rate, scope) if is_form else {DT: reader.value(node.rate, scope)}
             flow = Flow(sources, targets, self._unmarked(form.get(DT, sp.S.Zero)), node.description, node.span)
             self.flows.append(flow)
             for position, count in flow.change.items():
@@ -145,8 +148,8 @@ class Dynamics:
             if not node.adds:
                 self._check_sole(node, position, moved_by_flows)
                 self.equations[position] = self.places[position] = node.span
-            marking = self._marking
-            form = {DT: marking.value(node.value, scope)} if node.is_rate else linear_form(marking, node.value, scope)
+            reader = self._reader
+            form = {DT: reader.value(node.value, scope)} if node.is_rate else linear_form(reader, node.value, scope)
             self._add(position, form, sp.S.One, node.span)
 
     def _check_sole(self, node: tree.Equation, position: int, moved_by_flows: dict[int, Span]) -> None:

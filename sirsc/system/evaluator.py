@@ -32,6 +32,7 @@ class Evaluator(Subscripts):
         self.expansion = Expansion()
         self.keep = keep
         self._meanings: dict[Member, Any] = {}
+        self._references: dict[tuple[Any, ...], tuple[Member, int | None]] = {}
         self._bodies: dict[str, tuple[tuple[sp.Symbol, ...], sp.Expr | None]] = {}
 
     def value(self, node: tree.Node, scope: Scope = TOP) -> sp.Expr:
@@ -153,16 +154,24 @@ class Evaluator(Subscripts):
                 return sp.Integer(scope.indices[name].label)
             if name in builtins.CONSTANTS:
                 return builtins.CONSTANTS[name]
-        if self.is_differential(node):
-            return self.differential(node, scope)
+        # In a sum over a contact matrix, I[b] is met once for each row.
+        key = node, *(scope.indices.get(getattr(part, "name", "")) for part in node.subscripts)
+        if key not in self._references:
+            if self.is_differential(node):
+                return self.differential(node, scope)
+            self._references[key] = self._referent(node, scope)
+        member, regime = self._references[key]
+        meaning = self.expansion.used(self.meaning(member, node.span), node.span)
+        return meaning if regime is None else nodes.in_regime(meaning, regime)
+
+    def _referent(self, node: tree.Reference, scope: Scope) -> tuple[Member, int | None]:
+        name = node.name
         declaration = self.declaration(node)
         if declaration.kind in DRIVERS:
             raise error("E205", f"'{name}' is a {declaration.kind}", node.span, f"equations use d{name}")
         if declaration.kind == "function":
             raise error("E205", f"'{name}' is a function", node.span, f"give its arguments: {name}(...)")
-        member, regime = self.member(declaration, node, scope)
-        meaning = self.expansion.used(self.meaning(member, node.span), node.span)
-        return meaning if regime is None else nodes.in_regime(meaning, regime)
+        return self.member(declaration, node, scope)
 
     def differential(self, node: tree.Reference, scope: Scope) -> sp.Expr:
         hint = "a differential is a factor of a term, as in: dS = -beta*S dt + sigma*S dW"

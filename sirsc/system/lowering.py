@@ -21,6 +21,7 @@ from sirsc.system.stratonovich import ito_correction
 
 Node = TypeVar("Node", bound=tree.Node)
 Record = TypeVar("Record")
+_REAL, _NON_NEGATIVE = Bounds(-sp.oo, sp.oo), Bounds(sp.S.Zero, sp.oo)
 
 
 def lower(evaluator: Evaluator, name: str, time: tree.Time | None) -> System:
@@ -139,24 +140,25 @@ class _Lowering:
                 yield Parameter(*common, self.evaluator.given_value(variant), self.bounds(declaration, variant))
 
     def bounds(self, declaration: tree.Declaration, variant: Member) -> Bounds:
+        # The file's own default decides, so that `set beta = -1` is caught.
+        node = self.definitions.defaults[variant]
+        if not declaration.range and (node is None or isinstance(node, tree.Number)):
+            return _REAL if node and node.value.numerator < 0 else _NON_NEGATIVE
         scope = Scope(self.names.indices(variant))
         if written := declaration.range:
             low, high = self.evaluator.value(written.low, scope), self.evaluator.value(written.high, scope)
             return Bounds(low, high, written.low_open, written.high_open)
-        # The file's own default decides, so that `set beta = -1` is caught.
-        node = self.definitions.defaults[variant]
-        if node is None or isinstance(node, tree.Number):
-            return Bounds(-sp.oo if node and node.value < 0 else sp.S.Zero, sp.oo)
+        assert node is not None
         default = self.evaluator.value(node, scope)
         if variant.groups[-1:] == ("regime",):
             default = in_regime(default, self.names.regimes.index(variant.labels[-1]))
         if not default.is_number and self.definitions.is_formula(variant):
-            return Bounds(-sp.oo, sp.oo)  # a formula takes whatever sign its parts give it
+            return _REAL  # a formula takes whatever sign its parts give it
         with builtins.arithmetic_at(node.span):
             used = (self.variants[name] for name in default.free_symbols if name in self.variants)
             values = {symbol(other.name): self.evaluator.given_value(other) for other in used}
             default = substitute(default, {name: value for name, value in values.items() if value is not None})
-        return Bounds(-sp.oo if default.is_extended_negative else sp.S.Zero, sp.oo)
+        return _REAL if default.is_extended_negative else _NON_NEGATIVE
 
     @cached_property
     def variants(self) -> dict[sp.Symbol, Member]:

@@ -1,10 +1,9 @@
 """What a file declares: its names, groups and regimes."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from itertools import product
 from math import prod
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from sirsc.errors import Collector, InputError, Span, did_you_mean, error, limits
 from sirsc.syntax import tree
@@ -18,8 +17,7 @@ DRIVERS = ("noise", "jump")
 Statement = TypeVar("Statement", bound=tree.Node)
 
 
-@dataclass(frozen=True)
-class Position:
+class Position(NamedTuple):
     """The member of a group that an index stands for."""
 
     group: str

@@ -1,7 +1,7 @@
 """Which member of a group, and which regime, a subscripted name stands for."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import sympy as sp
 
@@ -91,5 +91,5 @@ class Subscripts:
             labels = self.names.group(binder.group)
             limits.enforce(len(scopes) * len(labels), limits.MEMBERS, "the length of this sum", node.span)
             bindings = [{binder.name: Position(binder.group.text, label)} for label in labels]
-            scopes = [replace(outer, indices={**outer.indices, **bound}) for outer in scopes for bound in bindings]
+            scopes = [Scope({**outer.indices, **bound}, outer.variables) for outer in scopes for bound in bindings]
         return ((body, inner) for inner in scopes)
