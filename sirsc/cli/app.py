@@ -1,5 +1,7 @@
 """The entry point: gathers the commands, and turns errors and warnings into messages and exit statuses."""
 
+import atexit
+import gc
 import os
 import pkgutil
 import sys
@@ -73,6 +75,9 @@ def _run(arguments: list[str] | None) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:  # a process of its own: sweeping the libraries' objects would take a fifth of a short run
+        gc.set_threshold(300_000, 10, 100)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

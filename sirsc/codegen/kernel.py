@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
-from sirsc.codegen.printing import assignments, atom, straight_lines
+from sirsc.codegen.printing import DRAWS, assignments, atom, straight_lines
 from sirsc.codegen.rolling import LONG_OPERATIONS, roll
 from sirsc.codegen.storage import Storage
 from sirsc.files.resources import TEMPLATES
-from sirsc.graph.nodes import Node, flag, in_order
+from sirsc.graph.nodes import CONSTANT, FAST, Node, flag, in_order
 from sirsc.runtime.layout import RUN_CONSTANTS
 from sirsc.schemes.rule import StepRule
 
@@ -17,6 +17,7 @@ from sirsc.schemes.rule import StepRule
 _BEFORE_REFRESH = ("start", "fire", "events", "refresh")
 _LONGEST_STRAIGHT = {"step": 1200, "rates": 1200}  # in operations; other pieces seldom run, and are rolled sooner
 _LONGEST_RARE = 400
+_MOST_TIMED = 16
 _NEAREST_CACHE = 400  # rows that fit
 
 
@@ -58,6 +59,18 @@ def _piece(name: str, updates: dict[int, Node], storage: Storage, table: list[in
     return _Piece(name, rolled.tail, rolled.shapes, len(table) - len(rolled.table), rolled.runs)
 
 
+def _functions_of_time(rule: StepRule) -> list[Node]:
+    """The long functions in a step that are the same for every path."""
+    shared: set[Node] = set()
+    found = []
+    for node in in_order(rule.pieces["step"].values()) if rule.shared else ():
+        follows = node.args and node.op not in DRAWS and shared.issuperset(node.args)
+        if follows or node in rule.shared or node.level == CONSTANT:
+            shared.add(node)
+            found += [node] * (node.op in LONG_OPERATIONS and node.level == FAST)
+    return found[:_MOST_TIMED]
+
+
 def _on_numbers(roots: list[Node]) -> dict[str, list[str]]:
     lines, values = straight_lines(roots, lambda node: atom(f"p[{node.data[0][0]}]") if node.op == "given" else None)
     return {"lines": lines, "results": values}
@@ -67,10 +80,13 @@ def kernel_source(rule: StepRule, values: int) -> KernelSource:
     """`values` counts the parameters and initial values."""
     storage = Storage(rule.workspace, len(RUN_CONSTANTS) + values)
     table = [place for pair in rule.area_pairs for place in pair]
-    pieces = [
-        _piece(name, {storage.place(row)[1]: new for row, new in updates.items() if new is not row}, storage, table)
-        for name, updates in rule.pieces.items()
-    ]
+    timed = {node: storage.new_rows(1) for node in _functions_of_time(rule)}
+    pieces = [_piece("tick", {row: node for node, row in timed.items()}, storage, table)] if timed else []
+    for name, updates in rule.pieces.items():
+        storage.timed = timed if name == "step" else {}
+        changes = {storage.place(row)[1]: new for row, new in updates.items() if new is not row}
+        pieces.append(_piece(name, changes, storage, table))
+    storage.timed = {}
     if storage.refreshed:
         pieces.append(_piece("refresh", {row: node for node, row in storage.refreshed.items()}, storage, table))
     blocks = {
@@ -78,6 +94,8 @@ def kernel_source(rule: StepRule, values: int) -> KernelSource:
         for name, (region, rows) in rule.workspace.blocks.items()
         if rows
     }
+    if timed:
+        blocks["timed"] = range(min(timed.values()), max(timed.values()) + 1)
     busy_rows = storage.rows - max(0, len(blocks.get("scratch", ())) - 11 * len(blocks["moving"]))
     text = template("kernel.py.jinja").render(
         motion=rule.motion,

@@ -45,7 +45,7 @@ def identifier(name: str) -> str:
 
 
 def straight_lines(roots: Sequence[Node], source: Callable[[Node], Text | None]) -> tuple[list[str], list[str]]:
-    """Statements, and then an expression for each root. `source` says where a node is read from, if it is not computed."""
+    """Statements, and an expression for each root. `source` says where a node is read from, if it is stored."""
     nodes = in_order(roots, lambda node: source(node) is not None)
     uses = Counter([*roots, *(arg for node in nodes if source(node) is None for arg in node.args)])
     texts: dict[Node, Text] = {}

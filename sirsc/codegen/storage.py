@@ -16,6 +16,7 @@ class Storage:
         self.numbers = numbers
         self.hoisted: dict[Node, int] = {}
         self.refreshed: dict[Node, int] = {}
+        self.timed: dict[Node, int] = {}  # in force only while the step is written
 
     def position(self, region: int, offset: int) -> int:
         return offset if region == PLAIN else offset + self.first_wide
@@ -25,7 +26,7 @@ class Storage:
         return self.rows - count
 
     def is_stored(self, node: Node, use_refreshed: bool) -> bool:
-        if not node.args:
+        if not node.args or node in self.timed:
             return True
         return node.level == CONSTANT or (use_refreshed and node.level == SLOW and not node.is_condition)
 
@@ -37,6 +38,8 @@ class Storage:
             return "c", node.data[0][0]
         if node.level == CONSTANT:
             return "c", self.hoisted.setdefault(node, self.numbers + len(self.hoisted))
+        if node in self.timed:
+            return "w", self.timed[node]
         if node not in self.refreshed:
             self.refreshed[node] = self.new_rows(1)
         return "w", self.refreshed[node]

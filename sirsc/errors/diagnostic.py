@@ -1,5 +1,6 @@
 """Diagnostics, and the exceptions and warnings that carry them."""
 
+import contextlib
 import difflib
 import os
 import sys
@@ -114,7 +115,7 @@ def warn(code: str, message: str, span: Span | None = None, hint: str = "") -> N
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
     frame: Any = sys._getframe()
     level = 1
-    while frame.f_back and frame.f_code.co_filename.startswith(package):
+    while frame.f_back and frame.f_code.co_filename.startswith((package, contextlib.__file__)):
         frame, level = frame.f_back, level + 1
     warnings.warn(str(Diagnostic(code, message, span, hint)), ModelWarning, stacklevel=level)
 

@@ -37,7 +37,15 @@ from sirsc.runtime.layout import (
     Kernel,
 )
 from sirsc.runtime.operations import as_float, cos, sqrt
-from sirsc.runtime.streams import Stream, fill_normals, seed_streams, spare_normals, spare_stream, standard_exponential
+from sirsc.runtime.streams import (
+    Stream,
+    fill_along_one_path,
+    fill_normals,
+    seed_streams,
+    spare_normals,
+    spare_stream,
+    standard_exponential,
+)
 from sirsc.runtime.tracing import (
     F64,
     I64,
@@ -49,10 +57,12 @@ from sirsc.runtime.tracing import (
     Value,
     any_lane,
     choose,
+    compile_traced,
     each,
+    lane_count,
+    literal,
     loop,
     subroutine,
-    traced,
     when,
 )
 from sirsc.runtime.wide import WideRows
@@ -66,19 +76,21 @@ MOST_SUBSTEPS = 20_000_000
 BISECTIONS = 44
 
 
-def batch_steps(kernel: Kernel) -> int:
+def batch_steps(kernel: Kernel, lanes: int) -> int:
     """Steps whose normals are drawn at once: a multiple of four, and few enough to stay in the nearest cache."""
-    return 4 * max(1, 6 // max(1, len(kernel.block("normals"))))
+    return 4 * LANES if lanes == 1 else 4 * max(1, 6 // max(1, len(kernel.block("normals"))))
 
 
-def rows_per_vector(kernel: Kernel, wide: bool) -> int:
+def rows_per_vector(kernel: Kernel, wide: bool, lanes: int) -> int:
     """An odd number, so that the same row of different vectors does not share a line of the cache."""
-    return (kernel.rows * (1 + wide) + batch_steps(kernel) * len(kernel.block("normals"))) | 1
+    return (kernel.rows * (1 + wide) + batch_steps(kernel, lanes) * len(kernel.block("normals"))) | 1
 
 
 class Driver:
     def __init__(self, kernel: Kernel, wide: bool, arguments: Memory) -> None:
         self.kernel, self.wide, self.arguments = kernel, wide, arguments
+        self.lanes = lane_count()
+        self.batch_steps = batch_steps(kernel, self.lanes)
         self.given = {name: arguments[position] for position, name in enumerate(ARGUMENTS)}
         self.c = Constants(self.array("constants").raw)
         raw = self.array("workspace").raw
@@ -90,8 +102,11 @@ class Driver:
         return Memory.at(self.given[name], element)
 
     def block(self) -> Iterator[tuple[Value, Rows]]:
+        if self.lanes == 1:
+            yield literal(0, I64), self.workspace
+            return
         for vector in each(self.vectors.value):
-            yield vector, self.workspace.after(vector * rows_per_vector(self.kernel, self.wide))
+            yield vector, self.workspace.after(vector * rows_per_vector(self.kernel, self.wide, self.lanes))
 
     def call(self, piece: str, w: Rows) -> None:
         if piece in self.kernel.pieces:
@@ -100,27 +115,33 @@ class Driver:
     def stopped(self) -> Value:
         return self.arguments.latest(ARGUMENTS.index("stop")) != 0
 
+    def any_alive(self) -> Value:
+        found = Cell(0)
+        for _, w in self.block():
+            found.value = choose(any_lane(w[FAULT] == 0.0), literal(1, I64), found.value)
+        return found.value != 0
+
     def run(self) -> None:
-        first, width = Cell(0), self.kernel.vectors * LANES
+        first, width = Cell(0), self.kernel.vectors * self.lanes if self.lanes > 1 else 1
         with loop() as leave_if:
             remaining = self.given["count"] - first.value
             leave_if((remaining <= 0) | self.stopped())
-            self.vectors.value = (choose(remaining < width, remaining, width) + (LANES - 1)) / LANES
-            self.batch_position.value = batch_steps(self.kernel)
+            self.vectors.value = (choose(remaining < width, remaining, width) + (self.lanes - 1)) / self.lanes
+            self.batch_position.value = self.batch_steps
             for vector, w in self.block():
-                self.start(w, first.value + vector * LANES)
+                self.start(w, first.value + vector * self.lanes)
             for number in each(self.given["segments"]):
                 self.segment(self.array("schedule") + number * self.given["schedule_width"], first.value)
             for vector, w in self.block():
                 for row in each(len(STATUS_ROWS)):
-                    self.write("status", row, first.value + vector * LANES, w.plain[row + STATUS_ROWS.start])
+                    self.write("status", row, first.value + vector * self.lanes, w.plain[row + STATUS_ROWS.start])
             first.value = first.value + width
 
     def write(self, name: str, row: Value, path: Value, values: Value) -> None:
         target, lanes = self.array(name) + (row * self.given["stride"] + path), self.given["count"] - path
-        with when(lanes >= LANES, likely=True):
+        with when(lanes >= self.lanes, likely=True):
             target.set_lanes(0, values)
-        with when(lanes < LANES, likely=False):
+        with when(lanes < self.lanes, likely=False):
             for lane in each(lanes):
                 target[lane] = values.lane(lane)
 
@@ -130,7 +151,9 @@ class Driver:
             w.plain[row + END] = 0.0
         varied = self.kernel.block("varied")
         for row in each(len(varied)):
-            w.plain[row + varied.start] = self.array("varied").lanes((path / LANES * len(varied) + row) * LANES)
+            w.plain[row + varied.start] = self.array("varied").lanes(
+                (path / self.lanes * len(varied) + row) * self.lanes
+            )
         self.load_inputs(w, self.array("schedule"))
         if "fire" in self.kernel.pieces:
             self.draw_for_firing(w, w[FAULT] == 0.0)
@@ -156,13 +179,17 @@ class Driver:
                     w[LEFT] = width
                     self.call("refresh", w)
         with loop() as leave_if:
-            leave_if((step.value >= count) | self.stopped())
-            index = first + step.value.cast("sitofp", F64)
-            time = (index * width).rounded() + origin
-            step.value = step.value + 1
-            end = choose(step.value == count, last, ((index + 1.0) * width).rounded() + origin)
-            self.advance(time, width, end)
-            self.done.value = self.done.value + self.vectors.value
+            leave_if((step.value >= count) | self.stopped() | ~self.any_alive())
+            self.refill_normals()
+            at_hand = self.batch_steps - self.batch_position.value
+            steps = choose(count - step.value < at_hand, count - step.value, at_hand)
+            for _ in each(steps):
+                index = first + step.value.cast("sitofp", F64)
+                time = (index * width).rounded() + origin
+                step.value = step.value + 1
+                self.advance(time, width, choose(step.value == count, last, ((index + 1.0) * width).rounded() + origin))
+                self.batch_position.value = self.batch_position.value + 1
+            self.done.value = self.done.value + self.vectors.value * steps
             self.arguments.publish(ARGUMENTS.index("progress"), self.done.value)
         slot, columns = segment[SLOT].cast("fptosi", I64), self.kernel.block("columns")
         with when(slot >= 0):
@@ -171,35 +198,41 @@ class Driver:
                 self.call("record", w)
                 for column in each(len(columns)):
                     place = column * self.given["times"] + slot
-                    self.write("saved", place, first_path + vector * LANES, as_float(w[column + columns.start]))
+                    self.write("saved", place, first_path + vector * self.lanes, as_float(w[column + columns.start]))
 
     def advance(self, time: Value, width: Value, end: Value) -> None:
         if self.kernel.motion == "exact":
             self.exact_steps(end)
             return
-        self.refill_normals()
+        clock, timed = self.kernel.block("moving")[-1], self.kernel.block("timed")
+        if timed:  # what depends on time alone is worked out once for the block
+            self.workspace[clock] = time
+            self.call("tick", self.workspace)
         for _, w in self.block():
-            w[self.kernel.block("moving")[-1]] = time
+            w[clock] = time
+            for row in timed:
+                w[row] = self.workspace[row]
             self.take_normals(w)
             if self.is_plain:
                 self.step(w)
                 continue
             w[END], w[LEFT] = end, width
             self.adaptive_steps(w) if self.kernel.motion == "adaptive" else self.interrupted_steps(w)
-        self.batch_position.value = self.batch_position.value + 1
 
     def batch(self, w: Rows) -> Rows:
         return w.plain.after(self.kernel.rows * (1 + self.wide))
 
     def refill_normals(self) -> None:
-        steps, count = batch_steps(self.kernel), len(self.kernel.block("normals"))
-        if count:
-            with when(self.batch_position.value == steps):
-                for _, w in self.block():
-                    stream = Stream(w, GRID_STREAM)
-                    fill_normals(stream, self.batch(w), steps * count)
-                    stream.commit()
-                self.batch_position.value = 0
+        count = self.batch_steps * len(self.kernel.block("normals"))
+        with when(self.batch_position.value == self.batch_steps):
+            self.batch_position.value = 0
+            for _, w in self.block() if count else ():
+                stream = Stream(w, GRID_STREAM)
+                if self.lanes == 1:
+                    fill_along_one_path(stream, Memory(self.batch(w).raw), count)
+                else:
+                    fill_normals(stream, self.batch(w), count)
+                stream.commit()
 
     def take_normals(self, w: Rows) -> None:
         normals = self.kernel.block("normals")
@@ -300,5 +333,6 @@ class Driver:
         self.call("refresh", w)
 
 
-def kernel_body(kernel: Kernel, wide: bool) -> Any:
-    return traced(lambda arguments: Driver(kernel, wide, arguments).run())
+def compile_kernel(kernel: Kernel, wide: bool, single: bool) -> Any:
+    """A `single` path runs on scalars, and gives the same bits as in a lane."""
+    return compile_traced(lambda arguments: Driver(kernel, wide, arguments).run(), 1 if single else LANES)

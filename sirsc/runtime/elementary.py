@@ -1,4 +1,4 @@
-"""Branch-free exp, log, pow, sin and cos on lanes, within a few units in the last place.
+"""exp, log, pow, sin and cos on lanes, within a few units in the last place. Extreme arguments take a detour.
 
 The reductions are those of Cody and Waite (1980). The polynomials are Chebyshev fits on the reduced ranges.
 """
@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from sirsc.runtime.tracing import Value, choose, llvm
+from sirsc.runtime.tracing import Value, choose, llvm, mostly
 
 LN2_HIGH, LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _HALF_PI_PARTS = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)
@@ -69,9 +69,20 @@ def exp_parts(x: Value) -> tuple[Value, Value]:
     return r + (r * r) * polynomial(r, _EXP_TAIL), n
 
 
-def lanes_exp(x: Value) -> Value:
+def _any_exp(x: Value) -> Value:
     q, n = exp_parts(clamp(x, -750.0, 712.0))
     return times_power_of_two(1.0 + q, n)
+
+
+def lanes_exp(x: Value) -> Value:
+    q, n = exp_parts(x)
+    return mostly((1.0 + q) * power_of_two(n), abs(x) > 700.0, _any_exp, x)
+
+
+def exp_near_zero(x: Value) -> Value:
+    """As quick as a polynomial where x is small, as the growth over one step is."""
+    x = x.rounded()
+    return mostly((1.0 + x) + (x * x) * polynomial(x, _EXP_TAIL), abs(x) > 0.34, _any_exp, x)
 
 
 def lanes_tanh(x: Value) -> Value:
@@ -105,15 +116,20 @@ def with_log_limits(x: Value, result: Any) -> Value:
     return choose((x > 0.0) & (x < math.inf), result, choose(x == 0.0, -math.inf, choose(x > 0.0, x, math.nan)))
 
 
-def lanes_log(x: Value) -> Value:
+def _any_log(x: Value) -> Value:
     return with_log_limits(x, log_of_parts(*split_positive(x)))
 
 
-def pow_parts(x: Value, m: Value, e: Value, y: Value, largest: float) -> tuple[Value, Value]:
-    """r and a whole n with (m 2^e)^y = r 2^n. `x` gives the sign and the limits; |y log x| is cut at `largest`.
+def _is_extreme(x: Value) -> Value:
+    return ~((x > 1e-300) & (x < math.inf))
 
-    The logarithm is carried as two floats, since its rounding error is multiplied by y.
-    """
+
+def lanes_log(x: Value) -> Value:
+    return mostly(log_of_parts(*split_normal(x)), _is_extreme(x), _any_log, x)
+
+
+def _long_log(m: Value, e: Value) -> tuple[Value, Value]:
+    """log(m 2^e) as a sum of two floats, since a power multiplies its rounding error."""
     f = m - 1.0
     reciprocal = 1.0 / (m + 1.0)
     s = (f * reciprocal).rounded()
@@ -123,10 +139,16 @@ def pow_parts(x: Value, m: Value, e: Value, y: Value, largest: float) -> tuple[V
     rough = whole + 2.0 * s
     rest = (s * z) * polynomial(z, _ATANH_TAIL) + (2.0 * s_low + (e * LN2_LOW + ((whole - rough) + 2.0 * s)))
     high = rough + rest
+    return high, (rough - high) + rest
+
+
+def pow_parts(x: Value, m: Value, e: Value, y: Value, largest: float) -> tuple[Value, Value]:
+    """r and a whole n with (m 2^e)^y = r 2^n. `x` gives the sign and the limits; |y log x| is cut at `largest`."""
+    high, low = _long_log(m, e)
     size = abs(x)
     regular = (size > 0.0) & (size < math.inf)
     product = (y * choose(regular, high, choose(size == 0.0, -math.inf, size))).rounded()
-    correction = llvm("fma", y, high, -product) + y * ((rough - high) + rest)
+    correction = llvm("fma", y, high, -product) + y * low
     q, n = exp_parts(clamp(product, -largest, largest))
     result = 1.0 + (q + (1.0 + q) * choose(abs(product) < largest, correction, 0.0))
     sign = choose(llvm("floor", y) == y, choose(llvm("floor", y * 0.5) == y * 0.5, 1.0, -1.0), math.nan)
@@ -134,8 +156,16 @@ def pow_parts(x: Value, m: Value, e: Value, y: Value, largest: float) -> tuple[V
     return choose(trivial, 1.0, choose(x < 0.0, result * sign, result)), choose(trivial, 0.0, n)
 
 
-def lanes_pow(x: Value, y: Value) -> Value:
+def _any_pow(x: Value, y: Value) -> Value:
     return times_power_of_two(*pow_parts(x, *split_positive(abs(x)), y, 760.0))
+
+
+def lanes_pow(x: Value, y: Value) -> Value:
+    high, low = _long_log(*split_normal(x))
+    product = (y * high).rounded()
+    q, n = exp_parts(product)
+    near = 1.0 + (q + (1.0 + q) * (llvm("fma", y, high, -product) + y * low))
+    return mostly(near * power_of_two(n), _is_extreme(x) | ~(abs(product) < 700.0), _any_pow, x, y)
 
 
 def lanes_sin(x: Value, quarter_turns: int = 0) -> Value:

@@ -22,14 +22,14 @@ _BRIEF_WORK = 200_000  # path-steps that take less time than starting a thread
 class Executable:
     """`hoist` turns run-time numbers into the kernel's constants, and `breaks` into times at which rates jump.
 
-    `entry(wide)` compiles or loads the machine code, and returns it as a Numba cfunc.
+    `entry(wide, single)` compiles or loads the machine code, and gives an object with its `address`.
     """
 
     kernel: Kernel
     hoist: Callable[[np.ndarray], Sequence[float]]
     breaks: Callable[[np.ndarray], Sequence[float]]
     table: np.ndarray
-    entry: Callable[[bool], Any]
+    entry: Callable[[bool, bool], Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,11 +94,12 @@ def _run(
     executable: Executable, job: Job, wide: bool, paths: np.ndarray, varied: np.ndarray, threads: int, progress: Any
 ) -> Paths:
     kernel, count = executable.kernel, len(paths)
-    function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(executable.entry(wide).address)
-    vectors = -(-count // LANES)
-    lanes = np.minimum(np.arange(vectors * LANES), count - 1)  # spare lanes repeat the last path
-    numbers = np.ascontiguousarray(paths[lanes], np.int64)
-    by_vector = np.ascontiguousarray(varied[:, lanes].reshape(len(varied), vectors, LANES).swapaxes(0, 1), float)
+    lanes = 1 if count == 1 else LANES
+    function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(executable.entry(wide, count == 1).address)
+    vectors = -(-count // lanes)
+    padded = np.minimum(np.arange(vectors * lanes), count - 1)  # spare lanes repeat the last path
+    numbers = np.ascontiguousarray(paths[padded], np.int64)
+    by_vector = np.ascontiguousarray(varied[:, padded].reshape(len(varied), vectors, lanes).swapaxes(0, 1), float)
     saved = _aligned_empty(len(kernel.block("columns")) * len(job.times) * count).reshape(-1, len(job.times), count)
     result = Paths(saved, np.empty((len(STATUS_ROWS), count)))
     steps = max(1.0, job.schedule[:, COUNT].sum())
@@ -111,11 +112,11 @@ def _run(
 
     def work(number: int) -> None:
         first = number * share
-        size = min(kernel.vectors, share) * rows_per_vector(kernel, wide) * LANES
+        size = min(kernel.vectors, share) * rows_per_vector(kernel, wide, lanes) * lanes
         workspace = _aligned_empty(size, np.zeros)
-        arrays = [workspace, job.constants, job.schedule, job.keys, numbers[first * LANES :], by_vector[first:]]
-        arrays += [saved[:, :, first * LANES :], result.status[:, first * LANES :]]
-        sizes = [*job.schedule.shape, len(job.times), count, min(share * LANES, count - first * LANES)]
+        arrays = [workspace, job.constants, job.schedule, job.keys, numbers[first * lanes :], by_vector[first:]]
+        arrays += [saved[:, :, first * lanes :], result.status[:, first * lanes :]]
+        sizes = [*job.schedule.shape, len(job.times), count, min(share * lanes, count - first * lanes)]
         calls[number, : len(arrays) + len(sizes)] = [array.ctypes.data for array in arrays] + sizes
         function(calls[number].ctypes.data)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sirsc.runtime.elementary import lanes_exp, lanes_log, lanes_pow, lanes_sin, lanes_tanh
+from sirsc.runtime.elementary import exp_near_zero, lanes_exp, lanes_log, lanes_pow, lanes_sin, lanes_tanh
 from sirsc.runtime.tracing import Value, choose, llvm
 from sirsc.runtime.wide import Wide, narrow, wide_exp, widen
 
@@ -48,7 +48,9 @@ exp = _elementary(np.exp, lanes_exp, lambda x: wide_exp(narrow(x)))
 log = _elementary(np.log, lanes_log, Wide.log)
 sqrt = _elementary(np.sqrt, lambda x: llvm("sqrt", x), Wide.sqrt)
 floor = _elementary(np.floor, lambda x: llvm("floor", x))
-ceil = _elementary(np.ceil, lambda x: llvm("ceil", x), lambda x: maximum(where(x > 0.0, 1.0, -inf), ceil(narrow(x))))
+ceil = _elementary(
+    np.ceil, lambda x: llvm("ceil", x), lambda x: maximum(where(x > 0.0, 1.0, -inf), llvm("ceil", narrow(x)))
+)
 cos = _elementary(np.cos, lambda x: lanes_sin(x, 1))
 sin = _odd(np.sin, lanes_sin)
 tan = _odd(np.tan, lambda x: lanes_sin(x) / lanes_sin(x, 1))
@@ -64,7 +66,7 @@ def power(x: Any, y: Any) -> Any:
 
 def times_exp(x: Any, z: Any) -> Any:
     """x exp(z), which a wide x survives however negative z is."""
-    return x * exp(widen(z) if isinstance(x, Wide) else z)
+    return x * (exp(widen(z)) if isinstance(x, Wide) or isinstance(z, Wide) else exp_near_zero(widen(z).m))
 
 
 def is_finite(x: Any) -> Any:

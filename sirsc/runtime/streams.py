@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from sirsc.runtime.elementary import log_of_parts, polynomial, split_normal
 from sirsc.runtime.layout import SPARE_STREAM
-from sirsc.runtime.tracing import F32, F64, I32, LANES, Cell, Memory, Rows, Value, choose, each, llvm, subroutine
+from sirsc.runtime.tracing import F32, F64, I32, I64, LANES, Cell, Memory, Rows, Value, choose, each, llvm, subroutine
 
 NORMALS_A_DRAW = 4
 _GOLDEN = 0x9E3779B97F4A7C15
@@ -53,11 +53,6 @@ class Stream:
         """Strictly between 0 and 1."""
         return ((self.bits() >> 12) | 0x3FF0000000000000).from_bits() - (1.0 - 2.0**-53)
 
-    def normal_bits(self) -> tuple[Value, Value]:
-        """Two draws side by side, as their high and their low halves."""
-        both = self.bits().shuffled(self.bits(), range(2 * LANES))
-        return (both >> 32).cast("trunc", I32), both.cast("trunc", I32)
-
     def commit(self, lanes: Value | None = None) -> None:
         for row, word in enumerate(self._words):
             new = word.value.from_bits()
@@ -76,12 +71,15 @@ def standard_exponential(uniform: Value) -> Value:
     return -log_of_parts(*split_normal(uniform))
 
 
-def box_muller(high: Value, low: Value) -> list[Value]:
-    """Four rows of normals, worked out in single precision on twice the lanes.
+def box_muller(first_bits: Value, second_bits: Value) -> list[Value]:
+    """Two normals from each of two draws, worked out side by side in single precision.
 
     Of each 64 bits, 39 give the radius, so tails reach 7.4 standard deviations; 23 give an angle
     within a quarter turn; and two mirror it into the other three.
     """
+    count = first_bits.raw.type.count
+    both = first_bits.shuffled(second_bits, range(2 * count))
+    high, low = (both >> 32).cast("trunc", I32), both.cast("trunc", I32)
     fine = (((high & 1) << 7) | (low & 127)).cast("sitofp", F32) * 2.0**-39 + 2.0**-40
     bits = ((high >> 1).cast("sitofp", F32) * 2.0**-31 + fine).bits() + (0x3F800000 - 0x3F3504F3)
     m = ((bits & (2**23 - 1)) + 0x3F3504F3).from_bits()
@@ -95,7 +93,7 @@ def box_muller(high: Value, low: Value) -> list[Value]:
     signed = (radius.bits() ^ ((low & 256) << 23)).from_bits()
     parts = [signed, choose(swap, cosine, sine), choose(swap, sine, cosine)]
     normals = []
-    for half in (range(LANES), range(LANES, 2 * LANES)):
+    for half in (range(count), range(count, 2 * count)):
         length, first, second = (part.shuffled(part, half).cast("fpext", F64) for part in parts)
         normals += [length * first, length * second]
     return normals
@@ -104,8 +102,20 @@ def box_muller(high: Value, low: Value) -> list[Value]:
 def fill_normals(stream: Stream, target: Rows, count: int) -> None:
     """Fill `count` rows, rounded up to whole draws."""
     for draw in each(-(-count // NORMALS_A_DRAW)):
-        for row, normal in enumerate(box_muller(*stream.normal_bits())):
+        for row, normal in enumerate(box_muller(stream.bits(), stream.bits())):
             target[draw * NORMALS_A_DRAW + row] = normal
+
+
+def fill_along_one_path(stream: Stream, target: Memory, count: int) -> None:
+    """The same normals for a single path, with successive draws in the lanes. `count` is a multiple of 4 LANES."""
+    words = Memory((target + count // 2).pointer(0, I64), I64)  # each is read before a normal takes its place
+    for word in each(count // 2):
+        words.set_lanes(word, stream.bits())
+    in_turn = [lane + side for lane in range(LANES) for side in (0, LANES)]
+    for draw in each(count // (4 * LANES)):
+        normals = box_muller(words.lanes(2 * LANES * draw, LANES), words.lanes(2 * LANES * draw + LANES, LANES))
+        for half in (0, 2):
+            target.set_lanes((4 * draw + half) * LANES, normals[half].shuffled(normals[half + 1], in_turn), 2 * LANES)
 
 
 @subroutine

@@ -1,22 +1,19 @@
 """Vector code, written as ordinary Python.
 
 A traced function runs once, while Numba compiles. Its numbers are `Value`s, and arithmetic on them
-emits instructions on LANES paths at once. LLVM fits these to whatever vectors the processor has.
+emits instructions on several paths at once. LLVM fits these to whatever vectors the processor has.
 No fast-math flag is set, so a path's result does not depend on its lane or on its neighbours.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 LANES = 8
-F64, F32, I64, I32, BIT = ir.DoubleType(), ir.FloatType(), ir.IntType(64), ir.IntType(32), ir.IntType(1)
-REALS = ir.VectorType(F64, LANES)
+F64, F32, I64, I32 = ir.DoubleType(), ir.FloatType(), ir.IntType(64), ir.IntType(32)
 
 # Numba compiles under one lock, so a single stack serves every thread.
 _builders: list[Any] = []
@@ -24,6 +21,15 @@ _builders: list[Any] = []
 
 def emit() -> Any:
     return _builders[-1]
+
+
+def lane_count() -> int:
+    """LANES, or 1 in the code for a single path."""
+    return int(emit().module.lane_count)
+
+
+def _reals() -> Any:
+    return ir.VectorType(F64, lane_count())
 
 
 def _element(kind: Any) -> Any:
@@ -34,7 +40,8 @@ def _shaped(element: Any, like: Any) -> Any:
     return ir.VectorType(element, like.count) if isinstance(like, ir.VectorType) else element
 
 
-def literal(number: Any, kind: Any = REALS) -> "Value":
+def literal(number: Any, kind: Any = None) -> "Value":
+    kind = kind or _reals()
     element = _element(kind)
     scalar = ir.Constant(element, int(number) if isinstance(element, ir.IntType) else float(number))
     return Value(scalar if kind is element else ir.Constant(kind, [scalar] * kind.count))
@@ -42,7 +49,7 @@ def literal(number: Any, kind: Any = REALS) -> "Value":
 
 def _alike(*operands: Any) -> list[Any]:
     """Python numbers and scalars take the type of the widest operand."""
-    kinds = [operand.raw.type for operand in operands if isinstance(operand, Value)] or [REALS]
+    kinds = [operand.raw.type for operand in operands if isinstance(operand, Value)] or [_reals()]
     kind = next((kind for kind in kinds if isinstance(kind, ir.VectorType)), kinds[0])
     return [(x.spread(kind) if isinstance(x, Value) else literal(x, kind)).raw for x in operands]
 
@@ -64,7 +71,8 @@ def _arithmetic(on_floats: str, on_integers: str, swap: bool = False) -> Callabl
     def method(self: "Value", other: Any) -> Any:
         if not isinstance(other, Value | int | float):
             return NotImplemented
-        a, b = (other, self) if swap else (self, other)
+        pair: tuple[Any, Any] = (other, self) if swap else (self, other)
+        a, b = pair
         if self.is_float and on_floats in ("fadd", "fsub"):
             # Fused here, and not left to the optimiser, so that every copy of a loop rounds alike.
             if getattr(b, "factors", None):
@@ -126,8 +134,9 @@ class Value:
         """The same value, which a later sum will not fuse with."""
         return Value(self.raw)
 
-    def spread(self, kind: Any = REALS) -> "Value":
+    def spread(self, kind: Any = None) -> "Value":
         """A scalar copied to every lane."""
+        kind = kind or _reals()
         if isinstance(self.raw.type, ir.VectorType) or not isinstance(kind, ir.VectorType):
             return self
         empty = ir.Constant(ir.VectorType(self.raw.type, kind.count), ir.Undefined)
@@ -143,7 +152,7 @@ class Value:
     def from_bits(self) -> "Value":
         return self.cast("bitcast", F64 if _element(self.raw.type) == I64 else F32)
 
-    def shuffled(self, other: "Value", order: range) -> "Value":
+    def shuffled(self, other: "Value", order: Sequence[int]) -> "Value":
         places = ir.Constant(ir.VectorType(I32, len(order)), list(order))
         return Value(emit().shuffle_vector(self.raw, other.raw, places))
 
@@ -163,7 +172,7 @@ def choose(condition: Value, then: Any, otherwise: Any) -> Value:
 
 
 def any_lane(mask: Value) -> Value:
-    return Value(emit().bitcast(mask.raw, ir.IntType(LANES))) != 0
+    return Value(emit().bitcast(mask.raw, ir.IntType(mask.raw.type.count))) != 0
 
 
 class Memory:
@@ -192,11 +201,11 @@ class Memory:
     def __setitem__(self, index: Any, value: Value) -> None:
         emit().store(value.raw, (self + index).raw)
 
-    def lanes(self, index: Any) -> Value:
-        return Value(emit().load(self.pointer(index, ir.VectorType(self.element, LANES)), align=8))
+    def lanes(self, index: Any, count: int = 0) -> Value:
+        return Value(emit().load(self.pointer(index, ir.VectorType(self.element, count or lane_count())), align=8))
 
-    def set_lanes(self, index: Any, value: Any) -> None:
-        kind = ir.VectorType(self.element, LANES)
+    def set_lanes(self, index: Any, value: Any, count: int = 0) -> None:
+        kind = ir.VectorType(self.element, count or lane_count())
         raw = (value.spread(kind) if isinstance(value, Value) else literal(value, kind)).raw
         emit().store(raw, self.pointer(index, kind), align=8)
 
@@ -240,20 +249,20 @@ class Rows:
         return Rows(self.raw)
 
     def after(self, rows: Any) -> "Rows":
-        return self.with_raw((Memory(self.raw) + rows * LANES).raw)
+        return self.with_raw((Memory(self.raw) + rows * lane_count()).raw)
 
     def __getitem__(self, row: Any) -> Any:
-        return Memory(self.raw).lanes(row * LANES)
+        return Memory(self.raw).lanes(row * lane_count())
 
     def __setitem__(self, row: Any, value: Any) -> None:
-        Memory(self.raw).set_lanes(row * LANES, value)
+        Memory(self.raw).set_lanes(row * lane_count(), value)
 
 
 class Cell:
     """A variable that keeps its value from one turn of a loop to the next."""
 
     def __init__(self, first: Any) -> None:
-        first = first if isinstance(first, Value) else literal(first, I64 if isinstance(first, int) else REALS)
+        first = first if isinstance(first, Value) else literal(first, I64 if isinstance(first, int) else None)
         builder = emit()
         with builder.goto_block(builder.function.entry_basic_block):
             builder.position_at_start(builder.function.entry_basic_block)
@@ -309,7 +318,7 @@ def each(count: Any) -> Iterator[Value]:
         counter.value = index + 1
 
 
-def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
+def subroutine(function: Callable[..., Any], is_rare: bool = False) -> Callable[..., Any]:
     """Trace a function once, however often it is called. Arguments without a `raw` are fixed while tracing."""
 
     @wraps(function)
@@ -319,18 +328,29 @@ def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
         module = emit().module
         known = vars(module).setdefault("subroutines", {})
         if key not in known:
-            result = REALS if function.__annotations__.get("return") is Value else ir.VoidType()
+            result = _reals() if function.__annotations__.get("return") is Value else ir.VoidType()
             signature = ir.FunctionType(result, [argument.raw.type for argument in traced])
             known[key] = body = ir.Function(module, signature, module.get_unique_name(f"sirsc.{function.__name__}"))
             body.linkage = "internal"
+            if is_rare:
+                body.attributes.add("noinline")
+                body.attributes.add("cold")
             raws = iter(body.args)
             with _tracing(ir.IRBuilder(body.append_basic_block())):
                 value = function(*(a.with_raw(next(raws)) if hasattr(a, "raw") else a for a in arguments))
                 emit().ret_void() if value is None else emit().ret(value.raw)
         called = emit().call(known[key], [argument.raw for argument in traced])
-        return Value(called) if called.type == REALS else None
+        return Value(called) if called.type == _reals() else None
 
     return call
+
+
+def mostly(value: Value, exceptions: Value, general: Callable[..., Value], *arguments: Value) -> Value:
+    """A value that is right except in some lanes, where a slower function is called."""
+    result = Cell(value)
+    with when(any_lane(exceptions), likely=False):
+        result.value = choose(exceptions, subroutine(general, is_rare=True)(*arguments), value)
+    return result.value
 
 
 @contextmanager
@@ -342,15 +362,17 @@ def _tracing(builder: Any) -> Iterator[None]:
         _builders.pop()
 
 
-ENTRY_SIGNATURE = types.void(types.CPointer(types.int64))
-
-
-def traced(function: Callable[[Memory], None]) -> Any:
-    """Make a traced function of an array of integers callable from Numba."""
+def compile_traced(function: Callable[[Memory], None], lanes: int = LANES) -> Any:
+    """A Numba cfunc that takes an array of integers."""
+    from numba import cfunc, types
+    from numba.extending import intrinsic
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.module.lane_count = lanes
         with _tracing(builder):
             function(Memory(arguments[0], I64))
         return context.get_dummy_value()
 
-    return intrinsic(lambda context, arguments: (ENTRY_SIGNATURE, lower))
+    signature = types.void(types.CPointer(types.int64))
+    body = intrinsic(lambda context, arguments: (signature, lower))
+    return cfunc(signature)(lambda arguments: body(arguments))

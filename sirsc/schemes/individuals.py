@@ -47,11 +47,11 @@ def not_countable(conditions: Conditions, scheme: str, drifts: dict[int, sp.Expr
     if refusal := plain_equation(system, scheme):
         return refusal
     probe = Probe(conditions)
-    for driver in (*system.noises, *system.jumps):
-        size = getattr(driver, "rate", sp.S.One)
-        for i, coefficient in driver.column.items():
-            if probe.finds_nonzero(coefficient * size):
-                term = to_text(coefficient * driver.symbol)
+    drivers = [(noise.symbol, noise.column, sp.S.One) for noise in system.noises]
+    for differential, column, rate in drivers + [(jump.symbol, jump.column, jump.rate) for jump in system.jumps]:
+        for i, coefficient in column.items():
+            if probe.finds_nonzero(coefficient * rate):
+                term = f"{to_text(coefficient)} {differential.name}"
                 message = f"'{scheme}' moves whole individuals, so it cannot honour the noise {term}"
                 return error("E403", message, system.states[i].equation, "'langevin' adds each flow's noise to it")
     for i, drift in drifts.items():

@@ -23,7 +23,22 @@ from sirsc.graph.nodes import (
 )
 from sirsc.runtime import adaptive, layout
 from sirsc.schemes.events import Events
-from sirsc.schemes.frame import ALERT, ALIVE, DEEP, END, FAULT, FINISH, GRID_STEP, LEFT, LOOSE, ROUGH, SLACK, START, STEP, Frame
+from sirsc.schemes.frame import (
+    ALERT,
+    ALIVE,
+    DEEP,
+    END,
+    FAULT,
+    FINISH,
+    GRID_STEP,
+    LEFT,
+    LOOSE,
+    ROUGH,
+    SLACK,
+    START,
+    STEP,
+    Frame,
+)
 from sirsc.schemes.hazards import Hazards
 from sirsc.schemes.rule import WIDE, Fault, Options, Scheme, StepRule, Updates, common
 from sirsc.schemes.stepping import NEGATIVE, first_negative, leaves_range, up_to

@@ -104,7 +104,7 @@ class Positive(Scheme):
         for noise, column in zip(self.system.noises, self.noises, strict=True):
             for i, part in column.items():
                 if part.rest != 0 and Probe(conditions, states[i].symbol).finds_nonzero(part.rest):
-                    term, name = to_text(part.rest * noise.symbol), states[i].name
+                    term, name = f"{to_text(part.rest)} {noise.symbol.name}", states[i].name
                     return error("E402", f"the noise {term} does not vanish at {name} = 0", states[i].equation, hint)
         for i in self.unsure:
             probe, name = Probe(conditions, states[i].symbol), states[i].name
@@ -166,7 +166,7 @@ class _Step:
         exponent = gathered((read.parts(s), sqrt(h), self.increments.unit[k]) for k, s in noises.items())
         growth = rate * h
         if i in self.scheme.fed:
-            self.overshoots.append(growth > _LARGEST_GROWTH)
+            self.overshoots.append((growth > _LARGEST_GROWTH) & (x > 0))
             growth = minimum(_LARGEST_GROWTH, growth)
         exponent = (exponent - 0.5 * h * self.variance(noises)) + growth
         if self.corrections[i]:

@@ -55,7 +55,10 @@ class Fault:
 
 @dataclass(frozen=True, eq=False)
 class StepRule:
-    """A path's FAULT row counts from 1 in `faults`. `breaks` are the times at which a rate jumps."""
+    """A path's FAULT row counts from 1 in `faults`. `breaks` are the times at which a rate jumps.
+
+    `shared` are the rows that every path has the same value in during a step.
+    """
 
     motion: str
     workspace: Workspace
@@ -63,6 +66,7 @@ class StepRule:
     faults: list[Fault]
     breaks: list[Node]
     area_pairs: list[tuple[int, int]] = field(default_factory=list)
+    shared: frozenset[Node] = frozenset()
 
 
 @dataclass(frozen=True)

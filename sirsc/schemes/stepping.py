@@ -1,7 +1,7 @@
 """What every scheme on a grid shares: a step that switches, jumps and events may cut short, and the watch on it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from sirsc.graph.nodes import (
     FALSE,
@@ -73,15 +73,15 @@ def on_grid(
         move = advance(common(layout.LEFT, SLOW))
         step = dict(zip(frame.states, move.states, strict=True)) | move.updates | frame.failing(move.checks, frame.time)
         pieces = {"step": step | {ALERT: _alert(frame, move, ALIVE, FALSE)}}
-        reached = frame.time + LEFT
+        reached, shared = frame.time + LEFT, frozenset({frame.time, common(layout.LEFT, SLOW)})
     else:
         move, pieces = _interrupted(frame, advance, hazards, events)
-        reached = frame.time
+        reached, shared = frame.time, frozenset()
     pieces["diagnose"] = _diagnosis(frame, move, reached)
     if move.signed:  # repeated decay sticks among the subnormals, so a look at each saved time is enough
         sunk = any_of(unequal(x, ZERO) & apply("is_deep", abs(x)) for x in frame.compartment_values(frame.states))
         pieces["record"] = {DEEP: where(sunk, ONE, DEEP)}
-    return frame.rule(pieces | hazards.pieces() | events.pieces(), at_start)
+    return replace(frame.rule(pieces | hazards.pieces() | events.pieces(), at_start), shared=shared)
 
 
 def _alert(frame: Frame, move: Move, lanes: Node, news: Node) -> Node:

@@ -44,7 +44,8 @@ def _leap(frame: Frame, h: Node) -> Move:
     system, serial = frame.system, count()
     rates = flow_rates(frame, frame.during(time=frame.time + 0.5 * h))
     means = [maximum(ZERO, rate.value) * h for rate in rates]
-    exits, others = defaultdict(list), []
+    exits: dict[int, list[int]] = defaultdict(list)
+    others: list[int] = []
     for j, flow in enumerate(system.flows):
         taken = drawn_down(system, flow)
         (exits[min(taken)] if list(taken.values()) == [1] else others).append(j)

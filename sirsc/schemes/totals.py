@@ -68,7 +68,7 @@ def _relaxing(system: System, members: list[int], moving: set[sp.Symbol]) -> Ite
 
     if any(summed(dict(noise.column)) != 0 for noise in system.noises):
         return
-    slopes = defaultdict(lambda: sp.S.Zero)
+    slopes: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
     for term in sp.Add.make_args(summed(dict(enumerate(system.compensated_drift)))):
         steady, rest = (
             term.as_independent(*(term.free_symbols & moving), as_Add=False) if term.has(*moving) else (term, 1)

@@ -44,7 +44,7 @@ class Compiler:
         self._kernels: dict[tuple[str, Options], tuple[KernelSource, list[Fault]]] = {}
 
     def _choose(self, conditions: Conditions) -> tuple[Scheme, Diagnostic | None]:
-        has_noise = any(driver.column for driver in (*self.system.noises, *self.system.jumps))
+        has_noise = any(noise.column for noise in self.system.noises) or any(j.column for j in self.system.jumps)
         scheme = self._schemes[self.name if self.name != "auto" else "positive" if has_noise else "ode"]
         refusal = scheme.objection(conditions)
         if refusal is None:

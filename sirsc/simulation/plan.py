@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from sirsc.errors import Diagnostic, RunError, warn
+from sirsc.runtime.cache import executable
 from sirsc.runtime.execution import prepare_job
 from sirsc.runtime.schedule import saved_times
 from sirsc.schemes.rule import Conditions, Options
@@ -17,7 +18,7 @@ from sirsc.simulation.compiler import Compiler, input_series, run_values
 from sirsc.simulation.progress import progress_bar
 from sirsc.simulation.request import DEFAULT_PATHS, Request, check_memory, settled, time_span
 from sirsc.simulation.tally import Tally
-from sirsc.simulation.work import Reducer, Work, executable
+from sirsc.simulation.work import Reducer, Work
 from sirsc.system.records import Named, System
 
 _CHUNK_FLOATS = 4_000_000
@@ -62,7 +63,7 @@ class Plan:
         check_memory((self.settings.paths * self.columns + 24) * len(self.times) + 12 * self.settings.paths, hint)
 
     def chunk(self, least: int = 64) -> int:
-        """Lanes to hold at once when only statistics are kept. It does not depend on the machine, so neither do they."""
+        """Lanes to hold at once for statistics. It does not depend on the machine, so neither do they."""
         return int(np.clip(_CHUNK_FLOATS // (self.columns * len(self.times) + 16) // 64 * 64, least, 65536))
 
     @contextmanager

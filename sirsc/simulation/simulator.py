@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from sirsc.errors import InputError, did_you_mean, error
+from sirsc.runtime.cache import executable
 from sirsc.schemes.rule import Conditions, Options
 from sirsc.simulation.compiler import Compiler
 from sirsc.simulation.ensemble import every_path, summarised
 from sirsc.simulation.plan import Plan
 from sirsc.simulation.request import Request, time_span
 from sirsc.simulation.values import revalued
-from sirsc.simulation.work import executable
 from sirsc.system.checks import warn_of_broken_assumptions
 from sirsc.system.program import Program
 from sirsc.system.records import System
@@ -75,7 +75,7 @@ class Simulator:
     def _ready(self) -> "Simulator":
         """Compile now, so that a refusal comes at once and the first run is as quick as any."""
         compiled = self._compiler.compile(self._conditions(), Options(unbounded=self._unbounded))
-        executable(compiled.source.text).entry(False)
+        executable(compiled.source.text).entry(False, not compiled.scheme.is_random)
         return self
 
     def _plan(self, request: Request, parameters: Mapping[Any, Any] | None = None) -> tuple[Program | None, Plan]:

@@ -58,7 +58,6 @@ def _data(value: Any) -> str:
 
 def standalone_source(system: System, compiled: Compiled) -> str:
     items, imports = settable(system), defaultdict(set, {"": {"secrets", "warnings"}, "functools": {"cache"}})
-    imports["numba"].add("cfunc")
     runtime = resources.files("sirsc.runtime")
     modules = [_without_imports((runtime / f"{name}.py").read_text(encoding="utf-8"), imports) for name in _MODULES]
     pieces, wiring = _without_imports(compiled.source.text, imports).split("\nTABLE = ", 1)

@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import sympy as sp
 
@@ -15,7 +15,7 @@ def revalued(system: System, values: Mapping[Any, Any]) -> System | None:
     """The system with other numbers, if plain numbers are all that changes."""
     exact = {}
     for name, value in values.items():
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e300:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not -1e300 < cast(float, value) < 1e300:
             return None
         exact[str(name)] = sp.Rational(str(value) if isinstance(value, numbers.Rational) else repr(float(value)))
     states = () if any(state.linked is not None for state in system.states) else system.states

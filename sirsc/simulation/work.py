@@ -6,20 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from sirsc.runtime.cache import load_entry
-from sirsc.runtime.execution import Executable, Job, run_paths
+from sirsc.runtime.cache import executable
+from sirsc.runtime.execution import Job, run_paths
 from sirsc.simulation.tally import Tally
 from sirsc.version import __version__
 
 Reducer = Callable[[np.ndarray], Any]  # takes columns by times by paths, which it may overwrite
-
-
-def executable(source: str) -> Executable:
-    entry = load_entry(source)
-    module = entry.module
-    return Executable(
-        module.KERNEL, module.hoist, module.breaks, module.TABLE, lambda wide: entry.function("wide_" * wide + "entry")
-    )
 
 
 @dataclass(frozen=True, eq=False)

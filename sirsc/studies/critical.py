@@ -59,7 +59,7 @@ def critical(program: Program, name: Any, between: Any = None, of: str = "expone
         values = np.array([values[0], np.median(values), values[-1]])
         gaps = np.array(list(map(gap, values)))
     else:
-        values = np.linspace(*values, _SCAN) if len(values) == 2 else values
+        values = np.linspace(values[0], values[1], _SCAN) if len(values) == 2 else values
         gaps = threshold_on(Grid(program, {name: values}), of) - level
     values, gaps = values[~np.isnan(gaps) & (gaps != 0)], gaps[~np.isnan(gaps) & (gaps != 0)]
     crossings = np.flatnonzero(np.sign(gaps[:-1]) != np.sign(gaps[1:]))

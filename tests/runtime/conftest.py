@@ -2,10 +2,9 @@ import ctypes
 
 import numpy as np
 import pytest
-from numba import cfunc
 
 from sirsc.runtime.streams import seed_streams
-from sirsc.runtime.tracing import ENTRY_SIGNATURE, I64, LANES, Memory, Rows, each, traced
+from sirsc.runtime.tracing import I64, LANES, Memory, Rows, compile_traced, each
 
 
 @pytest.fixture(scope="session")
@@ -22,8 +21,7 @@ def on_lanes():
                 for k, value in enumerate(values):
                     target.set_lanes(place + arguments[5] * k, value)
 
-        inner = traced(body)
-        compiled = cfunc(ENTRY_SIGNATURE)(lambda arguments: inner(arguments))
+        compiled = compile_traced(body)
 
         def apply(*arrays):
             size = len(arrays[0])

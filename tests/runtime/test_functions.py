@@ -8,7 +8,25 @@ from sirsc.runtime import operations as op
 from sirsc.runtime.wide import narrow, wide_exp
 
 RANDOM = np.random.default_rng(1)
-EDGES = [0.0, 1.0, -1.0, 2.0, -3.0, 0.5, -0.5, np.inf, -np.inf, np.nan, 5e-324, 1e-310, 1e308, 709.7, 710.0, -745.0, -750.0]
+EDGES = [
+    0.0,
+    1.0,
+    -1.0,
+    2.0,
+    -3.0,
+    0.5,
+    -0.5,
+    np.inf,
+    -np.inf,
+    np.nan,
+    5e-324,
+    1e-310,
+    1e308,
+    709.7,
+    710.0,
+    -745.0,
+    -750.0,
+]
 DOMAINS = {
     "exp": RANDOM.uniform(-700, 700, 1000) * 10 ** RANDOM.uniform(-4, 0, 1000),
     "log": np.append(10 ** RANDOM.uniform(-320, 308, 500), 1 + RANDOM.uniform(-0.5, 0.5, 500) ** 5),

@@ -11,12 +11,9 @@ import pytest
 
 SCRIPT = """
 import json, sys, sirsc
-from sirsc.runtime import cache
-entries, create = [], cache.Entry.__init__
-cache.Entry.__init__ = lambda self, source: (entries.append(self), create(self, source))[1]
 model = sirsc.parse("compartment I = 1\\nparameter k = 1\\nI -> : k*I").set(k=float(sys.argv[1]), I=float(sys.argv[1]))
 value = model.simulate("euler", t_end=1, dt=0.5).I.values[0, -1]
-print(json.dumps([value, sum(entry.compilations for entry in entries)]))
+print(json.dumps([value, "numba" in sys.modules]))
 """
 
 
@@ -26,23 +23,23 @@ def start(folder, k=1, **environment):
 
 
 def outcome(process):
+    """The answer, and whether anything was compiled."""
     return json.loads(process.communicate(timeout=120)[0])
 
 
 def test_the_cache_survives_races_and_damage(tmp_path):
     assert [outcome(process)[0] for process in [start(tmp_path), start(tmp_path)]] == [0.25, 0.25]
-    outcome(start(tmp_path))  # the loser of a race may have left a checksum that is out of date
-    assert outcome(start(tmp_path, k=0.5)) == [0.5 * 0.75**2, 0]
+    assert outcome(start(tmp_path, k=0.5)) == [0.5 * 0.75**2, False]
     for damage in (lambda data: b"", lambda data: data[: len(data) // 2] + bytes(len(data) // 2)):
-        for path in (path for path in tmp_path.glob("kernel_*/**/*") if path.is_file()):
+        for path in tmp_path.glob("kernel_*"):
             path.write_bytes(damage(path.read_bytes()))
-        assert outcome(start(tmp_path)) == [0.25, 1]
-    assert outcome(start(tmp_path)) == [0.25, 0]
+        assert outcome(start(tmp_path)) == [0.25, True]
+    assert outcome(start(tmp_path)) == [0.25, False]
 
 
 def test_a_process_killed_while_compiling_does_no_harm(tmp_path):
     process = start(tmp_path)
-    while not any(tmp_path.glob("kernel_*/*")) and process.poll() is None:
+    while not any(tmp_path.glob("*")) and process.poll() is None:
         time.sleep(0.01)
     process.kill()
     process.communicate()
@@ -65,7 +62,7 @@ def test_ctrl_c_stops_a_run_and_leaves_no_file(tmp_path, scheme):
     command = [sys.executable, "-m", "sirsc", "simulate", "m.sirs", "--scheme", scheme, "--paths", "9", "-o", "out.nc"]
     environment = os.environ | {"SIRSC_CACHE": str(tmp_path / "cache")}
     process = subprocess.Popen(command, cwd=tmp_path, env=environment, stderr=subprocess.PIPE, text=True)
-    while not any(tmp_path.glob("cache/*/*.checksum")) and process.poll() is None:
+    while not any(tmp_path.glob("cache/kernel_*")) and process.poll() is None:
         time.sleep(0.05)
     time.sleep(0.3)
     process.send_signal(signal.SIGINT)

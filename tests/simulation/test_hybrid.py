@@ -28,7 +28,9 @@ def test_occupancy_is_exact_at_a_step_far_longer_than_a_stay(final, has_mean, sc
 
 @pytest.mark.parametrize("scheme", ["milstein", "ode"])
 def test_a_holding_time_is_exponential(final, scheme):
-    end = final("regimes a, b; switch a -> b : 3; variable x = 0; x' = {a: 1, b: 0}", scheme, t_end=20, dt=10, paths=20_000)
+    end = final(
+        "regimes a, b; switch a -> b : 3; variable x = 0; x' = {a: 1, b: 0}", scheme, t_end=20, dt=10, paths=20_000
+    )
     assert stats.kstest(end["x"], "expon", (0, 1 / 3)).pvalue > 1e-4
 
 
@@ -48,7 +50,12 @@ def test_the_flow_between_switches_is_accurate(final):
 
 @pytest.mark.parametrize(
     ("size", "mean", "square"),
-    [("0.2", 0.2, 0.04), ("uniform(-0.2, 0.3)", 0.05, 0.07 / 3), ("normal(0.1, 0.05)", 0.1, 0.0125), ("exponential(0.1)", 0.1, 0.02)],
+    [
+        ("0.2", 0.2, 0.04),
+        ("uniform(-0.2, 0.3)", 0.05, 0.07 / 3),
+        ("normal(0.1, 0.05)", 0.1, 0.0125),
+        ("exponential(0.1)", 0.1, 0.02),
+    ],
 )
 @pytest.mark.parametrize("compensated", [False, True])
 def test_moments_of_a_jump_diffusion(final, has_mean, size, mean, square, compensated):
@@ -124,7 +131,9 @@ def test_a_first_passage_under_noise(final, has_mean):
 def test_inputs(run, has_mean, tmp_path, monkeypatch, scheme):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "c.csv").write_text("t,c\n0,10\n0.33,30\n0.5,0\n0.8,20\n")
-    text = 'input a = table("c.csv", "step"), b = table("c.csv", "linear"); compartment X = 0, Y = 0; -> X : a; -> Y : b'
+    text = (
+        'input a = table("c.csv", "step"), b = table("c.csv", "linear"); compartment X = 0, Y = 0; -> X : a; -> Y : b'
+    )
     with pytest.warns(sirsc.ModelWarning, match="last value is held"):
         paths = run(text + "; output held = a, line = b", scheme, dt=0.25, paths=20_000)
     assert paths.held.values[0].tolist() == [10, 10, 0, 0, 20]
@@ -162,7 +171,8 @@ def test_everything_at_once(final, has_mean, tmp_path, monkeypatch, scheme):
 
 
 BUSY = """regimes a, b; switch a -> b : 1 + I/50; switch b -> a : 2; compartment S = 90, I = 10; variable n = 0;
-S -> I : {a: 0.03, b: 0.01}*(1 + sin(t)/2)*S*I; I -> S : I; every 0.37: n = n + 1; when I > 40 reset I < 35: I = I - 9, S = S + 9"""
+S -> I : {a: 0.03, b: 0.01}*(1 + sin(t)/2)*S*I; I -> S : I; every 0.37: n = n + 1;
+when I > 40 reset I < 35: I = I - 9, S = S + 9"""
 NOISY = "; noise W, V; jump J rate I/20 size uniform(-0.1, 0.1); dI += 0.003*S*I dW + I dJ; dS += 0.1*S dV"
 
 

@@ -18,7 +18,10 @@ MODELS = {
         "correlation W1, W2 = -0.6; dX = X*v/2 dW1 + X*(u/2 + cos(v)) dW2",
         lambda u, v, a: np.exp(u * v / 2 + np.sin(v)),
     ),
-    "singular": ("correlation W1, W2 = 1; dX = X*cos(u) dW1 - X*sin(v)/2 dW2", lambda u, v, a: np.exp(np.sin(u) + (np.cos(v) - 1) / 2)),
+    "singular": (
+        "correlation W1, W2 = 1; dX = X*cos(u) dW1 - X*sin(v)/2 dW2",
+        lambda u, v, a: np.exp(np.sin(u) + (np.cos(v) - 1) / 2),
+    ),
     "noncommutative": ("da = u dW2; dX = X*cos(u) dW1 + X*cos(a)*u dW2", lambda u, v, a: np.exp(np.sin(u) + np.sin(a))),
 }
 ORDERS = [(scheme, model, 0.5 if scheme == "euler" else 1.0) for scheme in ("euler", "milstein") for model in MODELS]
@@ -93,6 +96,9 @@ def test_ode_solves_robertsons_stiff_problem(final):
 
 
 def test_jumps_without_brownian_noise_have_order_four(final):
-    text, steps = "compartment X = 0.1; variable n = 0; jump J rate 1e-9 size 1; dn = dJ; X' = X*(1 - X)", [0.2, 0.1, 0.05]
+    text, steps = (
+        "compartment X = 0.1; variable n = 0; jump J rate 1e-9 size 1; dn = dJ; X' = X*(1 - X)",
+        [0.2, 0.1, 0.05],
+    )
     errors = [abs(final(text, dt=step, t_end=2, paths=1)["X"][0] - 1 / (1 + 9 * np.exp(-2))) for step in steps]
     assert slope(steps, errors) == pytest.approx(4, abs=0.2)

@@ -48,11 +48,17 @@ def test_a_square_root_noise_has_its_gamma_law(final):
     ("text", "totals"),
     [
         ("S -> I : 0.005*S*I dt + 0.004*S*I dB; I -> S : 0.2*I", {"S + I": 100}),
-        ("dS = (0.1*100 - 0.1*S - 0.005*S*I + 0.2*I) dt - 0.004*S*I dB; dI = (0.005*S*I - 0.3*I) dt + 0.004*S*I dB", {"S + I": 100}),
+        (
+            "dS = (0.1*100 - 0.1*S - 0.005*S*I + 0.2*I) dt - 0.004*S*I dB; dI = (0.005*S*I - 0.3*I) dt + 0.004*S*I dB",
+            {"S + I": 100},
+        ),
         ("variable C = 0; S -> I + C : 0.005*S*I dt + 0.004*S*I dB; I -> R : 0.01*I", {"S + I + R": 100, "S + C": 90}),
         ("S + I -> R : 0.005*S*I dt + 0.002*S*I*R/(1 + R) dB; R -> S + I : R", {"S + R": 90, "I + R": 10}),
         ("2 S -> R : 0.001*S^2 dt + 0.1*S*R/(1 + R) dB; R -> 2 S : R", {"S + 2*R": 90}),
-        ("-> S : 1; S -> : 0.02*S; I -> : 0.02*I; S -> I : 0.005*S*I dt + 0.004*S*I dB", {"S + I - 50*exp(-0.02*t)": 50}),
+        (
+            "-> S : 1; S -> : 0.02*S; I -> : 0.02*I; S -> I : 0.005*S*I dt + 0.004*S*I dB",
+            {"S + I - 50*exp(-0.02*t)": 50},
+        ),
     ],
 )
 def test_totals_are_kept_however_long_the_run(run, text, totals):
@@ -71,7 +77,12 @@ def test_an_event_moves_a_conserved_total(final):
 
 @pytest.mark.parametrize(
     ("equation", "term"),
-    [("-X dt + 0.5 dW", "dW"), ("(1 - 3*Y) dt + X dW", "-3*Y"), ("sin(7*t) dt + X dW", r"sin"), ("(1 - p) dt + X dW", "-p")],
+    [
+        ("-X dt + 0.5 dW", "dW"),
+        ("(1 - 3*Y) dt + X dW", "-3*Y"),
+        ("sin(7*t) dt + X dW", r"sin"),
+        ("(1 - p) dt + X dW", "-p"),
+    ],
 )
 def test_it_refuses_what_can_go_negative_and_auto_says_so(run, equation, term):
     text = f"compartment X = 0.01, Y = 1; parameter p = 2; noise W; dX = {equation}"

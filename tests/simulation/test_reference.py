@@ -18,7 +18,14 @@ PLAIN = {name: getattr(math, name) for name in ("exp", "log", "sqrt", "sin", "co
 PLAIN |= {"min": min, "max": max, "abs": abs, "choose": lambda test, a, b: a if test else b, "mod": lambda a, b: a % b}
 SMOOTH = ["({} + {})", "({} - {})", "({} * {})", "({} / (2 + cos({})))", "sin({})", "tanh({})", "exp(-({})**2)"]
 SMOOTH += ["log(1 + ({})**2)", "sqrt(1 + ({})**2)", "(2 + sin({}))**cos({})", "tan(cos({}))", "(-{})"]
-ROUGH = ["min({}, {})", "max({}, {})", "abs({})", "choose({} < 0.37, {}, {})", "floor(0.37 + {})", "mod(0.37 + {}, 0.9)"]
+ROUGH = [
+    "min({}, {})",
+    "max({}, {})",
+    "abs({})",
+    "choose({} < 0.37, {}, {})",
+    "floor(0.37 + {})",
+    "mod(0.37 + {}, 0.9)",
+]
 
 
 def expressions(forms, leaves=("x", "y", "t", "a", "b", "0.3", "2")):
@@ -37,9 +44,17 @@ def model(text):
 
 
 @settings(max_examples=12)
-@given(expressions(SMOOTH + ROUGH), expressions(SMOOTH + ROUGH), expressions(SMOOTH), expressions(SMOOTH + ROUGH), st.booleans())
+@given(
+    expressions(SMOOTH + ROUGH),
+    expressions(SMOOTH + ROUGH),
+    expressions(SMOOTH),
+    expressions(SMOOTH + ROUGH),
+    st.booleans(),
+)
 def test_milstein_steps(f, e, g, shown, rolled):
-    text = f"variable x = 0.41, y = -0.23, w = 0; noise W; dw = dW; dx = {f} dt + {g} dW; dy = {e} dt; output o = {shown}"
+    text = (
+        f"variable x = 0.41, y = -0.23, w = 0; noise W; dw = dW; dx = {f} dt + {g} dW; dy = {e} dt; output o = {shown}"
+    )
     with pytest.MonkeyPatch.context() as patch:
         if rolled:
             patch.setattr(kernel, "_LONGEST_STRAIGHT", {})
@@ -57,7 +72,11 @@ def test_milstein_steps(f, e, g, shown, rolled):
 
 
 @settings(max_examples=60)
-@given(expressions([*SMOOTH, *ROUGH, "(1/(0.123 + {}))", "({})**3"], ("t", "t", "a", "2")), st.floats(-9, 9), st.floats(0, 4))
+@given(
+    expressions([*SMOOTH, *ROUGH, "(1/(0.123 + {}))", "({})**3"], ("t", "t", "a", "2")),
+    st.floats(-9, 9),
+    st.floats(0, 4),
+)
 def test_interval_bounds_hold(text, low, width):
     found = model(f"variable x = 0; x' = {text}")
     time = leaf("row", (0, 0), "t", FAST)

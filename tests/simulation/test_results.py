@@ -55,7 +55,9 @@ def test_bad_options(run, options, words):
 
 
 @pytest.mark.parametrize("scheme", ["ssa", "tau"])
-@pytest.mark.parametrize("extra", ["noise W; dX += X dW", "jump J rate 1 size 1; dX += dJ", "dX += 1 dt", "0.5 X -> : 1"])
+@pytest.mark.parametrize(
+    "extra", ["noise W; dX += X dW", "jump J rate 1 size 1; dX += dJ", "dX += 1 dt", "0.5 X -> : 1"]
+)
 def test_counting_schemes_drop_nothing_in_silence(run, scheme, extra):
     with pytest.raises(sirsc.InputError):
         run(f"compartment X = 5; X -> : X; {extra}", scheme)
@@ -81,7 +83,8 @@ def test_run_time_values_reach_the_formulas_that_use_them(values, expected):
 @pytest.mark.parametrize("paths", [500, 9000])
 def test_a_summary_matches_the_paths(run, monkeypatch, paths):
     monkeypatch.setattr(plan, "_CHUNK_FLOATS", 1)
-    text = "variable x = 0, f = 0; noise W; dx = dW; f' = sqrt(x + 1.5); output big = 1e9 + x, tiny = 1e-250*x, n = floor(x)"
+    text = "variable x = 0, f = 0; noise W; dx = dW; f' = sqrt(x + 1.5);"
+    text += "output big = 1e9 + x, tiny = 1e-250*x, n = floor(x)"
     options = {"paths": paths, "dt": 0.1, "save_every": 0.5}
     whole, summary = run(text, **options), run(text, summary=True, **options)
     assert summary.attrs["failed_paths"] == whole.attrs["failed_paths"] > 0
@@ -90,7 +93,9 @@ def test_a_summary_matches_the_paths(run, monkeypatch, paths):
         values, found = whole[name].values[:, -1] * scale, summary[name].isel(time=-1).to_series() * scale
         values = values[~np.isnan(values)]
         expected = [values.mean(), values.std(ddof=1), values.min(), values.max()]
-        assert found[["mean", "sd", "min", "max"]].tolist() == pytest.approx(expected, rel=1e-7 if name == "big" else 1e-12)
+        assert found[["mean", "sd", "min", "max"]].tolist() == pytest.approx(
+            expected, rel=1e-7 if name == "big" else 1e-12
+        )
         for level in (2.5, 25, 50, 95):
             slack = 100 * summary.attrs["quantile_error"] + 1e-6
             low, high = np.percentile(values, [level - slack, level + slack])
@@ -175,9 +180,13 @@ def test_a_run_of_format_1_still_opens_and_repeats():
 )
 def test_the_exported_simulator_gives_the_same_paths(cli, tmp_path, name, scheme, values):
     name, _, scenario = name.partition(":")
-    assert cli("compile", name, *["--scenario", scenario] * bool(scenario), "--scheme", scheme, "-o", tmp_path / "k.py")[0] == 0
+    assert (
+        cli("compile", name, *["--scenario", scenario] * bool(scenario), "--scheme", scheme, "-o", tmp_path / "k.py")[0]
+        == 0
+    )
     options = {"t_end": 12, "dt": 0.05, "paths": 11, "seed": 5, "save_every": 0.7, "parameters": values}
-    script = f"import sys; sys.modules.update(sirsc=None, sympy=None); import k, numpy; numpy.savez('r', **k.simulate(**{options}))"
+    script = "import sys; sys.modules.update(sirsc=None, sympy=None); import k, numpy;"
+    script += f"numpy.savez('r', **k.simulate(**{options}))"
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
     model = sirsc.load(name).scenario(scenario) if scenario else sirsc.load(name)
     own, exported = model.simulate(scheme, **options), np.load(tmp_path / "r.npz")
@@ -186,7 +195,7 @@ def test_the_exported_simulator_gives_the_same_paths(cli, tmp_path, name, scheme
 
 
 def test_exported_text_stays_text_and_formulas_stay_linked(tmp_path):
-    title = '\\"\\"\\" + str(1/0) + \'\'\' {{ 1/0 }}'
+    title = "\\\"\\\"\\\" + str(1/0) + ''' {{ 1/0 }}"
     sirsc.parse(f'model m "{title}"\n' + LINKED.replace(";", "\n")).compile().export(tmp_path / "k.py")
     exported = runpy.run_path(str(tmp_path / "k.py"))
     assert exported["TITLE"] == title.replace("\\", "")

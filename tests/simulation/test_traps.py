@@ -53,8 +53,8 @@ def test_large_counts_do_not_overflow(final, scheme):
 @pytest.mark.parametrize("scheme", [*STEPPED, "ode", *COUNTING, "langevin"])
 def test_empty_compartments_and_minima(final, has_mean, scheme):
     text = (
-        "index g = empty, full; compartment S[g] = [0, 900], I[g] = [0, 100], R[g] = 0, A = 0, B = 0, X = 2000, Y = 8000;"
-        "let N = A + B; A -> B : if(N > 0, 3*A*B/N, 0); B -> A : if(N > 0, 2*A*B/N, 0);"
+        "index g = empty, full; compartment S[g] = [0, 900], I[g] = [0, 100], R[g] = 0, A = 0, B = 0, X = 2000;"
+        "compartment Y = 8000; let N = A + B; A -> B : if(N > 0, 3*A*B/N, 0); B -> A : if(N > 0, 2*A*B/N, 0);"
         "S[g] -> I[g] : 5*S[g]*I[g]/(S[g] + I[g] + R[g]); X -> : 0.1*min(X, 5000); Y -> : 0.1*min(Y, 5000)"
     )
     end = final(text, scheme, t_end=0.1, dt=1e-4, paths=200)
@@ -97,7 +97,9 @@ def test_milstein_keeps_its_cross_terms(final):
 
 
 def test_milstein_has_levy_areas(final, has_mean):
-    has_mean(final("variable X = 0, Y = 0; noise W1, W2; dX = dW1; dY = X dW2", "milstein", dt=1, paths=10**5)["Y"] ** 2, 0.5)
+    has_mean(
+        final("variable X = 0, Y = 0; noise W1, W2; dX = dW1; dY = X dW2", "milstein", dt=1, paths=10**5)["Y"] ** 2, 0.5
+    )
 
 
 @pytest.mark.parametrize("step", [1, 0.3, 0.01])
@@ -149,7 +151,9 @@ def test_a_path_depends_on_the_seed_and_its_number_alone():
 
 @pytest.mark.parametrize("scheme", [*STEPPED, "ode", *COUNTING, "langevin"])
 def test_an_event_off_the_grid_happens_once(final, scheme):
-    assert (final("compartment X = 0; at 10: X = X + 1", scheme, t_end=21, dt=0.7, save_every=2.1, paths=3)["X"] == 1).all()
+    assert (
+        final("compartment X = 0; at 10: X = X + 1", scheme, t_end=21, dt=0.7, save_every=2.1, paths=3)["X"] == 1
+    ).all()
 
 
 @pytest.mark.parametrize("saves", [1, 0.013])
@@ -175,7 +179,7 @@ def test_a_flow_stops_at_an_empty_source(final, scheme):
 def test_initial_counts_are_whole(final):
     assert (final("compartment I = 0.29*100", "ssa", paths=2)["I"] == 29).all()
     assert (final("compartment I = 1", "ssa", paths=2, parameters={"I": 0.29 * 100})["I"] == 29).all()
-    with pytest.raises(sirsc.InputError, match="'I' starts at 0.3"):
+    with pytest.raises(sirsc.InputError, match=r"'I' starts at 0\.3"):
         final("compartment I = 0.3", "ssa")
 
 

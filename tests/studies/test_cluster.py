@@ -62,7 +62,9 @@ def test_a_worker_is_killed_midway(client, model, monkeypatch):
 
 
 def test_a_plain_script_can_start_its_own_cluster(tmp_path):
-    script = "import sirsc\nprint(sirsc.load('sirs').simulate(cluster='local', threads=1, t_end=2, seed=3).I.values[-1, -1])"
+    script = (
+        "import sirsc\nprint(sirsc.load('sirs').simulate(cluster='local', threads=1, t_end=2, seed=3).I.values[-1, -1])"
+    )
     (tmp_path / "script.py").write_text(script)
     found = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, check=True, timeout=200)
     assert json.loads(found.stdout) == sirsc.load("sirs").simulate(**OPTIONS).I.values[-1, -1]

@@ -60,7 +60,9 @@ def test_each_point_is_the_plain_run_with_the_same_seed(monkeypatch, paths):
 @pytest.mark.parametrize("scheme", ["ode", "euler", "ssa"])
 def test_the_time_of_an_event_can_be_varied(scheme):
     model = parse("parameter tau = 1; variable x = 0; at tau: x = t; time 0 to 1 step 0.25")
-    assert model.sweep({"tau": [0.1, 0.6, 2]}, of="mean(x)", scheme=scheme)["mean(x)"].values == pytest.approx([0.1, 0.6, 0])
+    assert model.sweep({"tau": [0.1, 0.6, 2]}, of="mean(x)", scheme=scheme)["mean(x)"].values == pytest.approx(
+        [0.1, 0.6, 0]
+    )
 
 
 @pytest.mark.parametrize(
@@ -87,7 +89,9 @@ def test_the_sweep_command(cli, tmp_path):
     assert json.loads(out)["exponent"] == pytest.approx([4, 2, -4])
     assert json.loads(out)["critical"]["value"] == pytest.approx(math.sqrt(8))
     assert (tmp_path / "s.csv").read_text().splitlines()[::3] == ["sigma2,exponent", "4.0,-4.0"]
-    assert cli("sweep", "sirs", "--vary", "beta=0.1:1:9", "--vary", "sigma2=0:3:9", "--plot", tmp_path / "s.svg")[0] == 0
+    assert (
+        cli("sweep", "sirs", "--vary", "beta=0.1:1:9", "--vary", "sigma2=0:3:9", "--plot", tmp_path / "s.svg")[0] == 0
+    )
     assert "exponent = 0" in (tmp_path / "s.svg").read_text()
 
 
@@ -101,7 +105,9 @@ def test_histograms_of_a_known_law(cli, tmp_path):
     joint = np.array([[law.cdf([a + 1, b + 1], lower_limit=[a, b]) for b in edges[:-1]] for a in edges[:-1]])
     for density, chance in ((found.density_x, np.diff(stats.norm.cdf(edges))), (found.joint, joint)):
         assert np.all(abs(density.values - chance) < 4.5 * np.sqrt(chance / 20_000) + 1e-3)
-    assert cli("histogram", "sirs", "S", "I", "--paths", 8, "-o", tmp_path / "h.csv", "--plot", tmp_path / "h.png")[0] == 0
+    assert (
+        cli("histogram", "sirs", "S", "I", "--paths", 8, "-o", tmp_path / "h.csv", "--plot", tmp_path / "h.png")[0] == 0
+    )
     assert (tmp_path / "h.csv").read_text().startswith("S,I,density_S,density_I,joint\n")
 
 

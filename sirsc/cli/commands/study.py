@@ -67,11 +67,14 @@ def sweep(
     files.write(result, lambda: _diagram(opened, grid, result))
     roots = [opened.critical(name, result[next(iter(result.dims))].values, of[0]) for name in grid if critical]
     if as_json:
-        options.print_json(_as_json(result) | {"critical": root.to_dict() for root in roots})
+        options.print_json(_as_json(result) | ({"critical": roots[0].to_dict()} if roots else {}))
     else:
         mesh = np.meshgrid(*(result[name].values for name in result.dims), indexing="ij")
         columns = [*mesh, *(variable.values for variable in result.data_vars.values())]
-        print_table([*result.dims, *result.data_vars], np.column_stack([column.ravel() for column in columns]))
+        print_table(
+            [*map(str, result.dims), *map(str, result.data_vars)],
+            np.column_stack([column.ravel() for column in columns]),
+        )
         if plan and plan.scheme.is_random:
             print(f"\n{plan.paths:,} paths at each point, by {plan.scheme.name}, seed {plan.settings.seed}")
         for root in roots:

@@ -1,0 +1,73 @@
+"""Contestants take turns, each keeps its best time, and their answers must agree."""
+
+import math
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+YARDSTICKS = Path(__file__).parent / "yardsticks"
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    measured: str
+    ratio: float
+    least: float = 0.0
+    most: float = math.inf
+
+    def __str__(self) -> str:
+        target = f"at least {self.least:g}" if self.least else f"at most {self.most:g}" if self.most < math.inf else ""
+        met = ("yes" if self.least <= self.ratio <= self.most else "**no**") if target else ""
+        return f"| {self.work} | {self.measured} | {self.ratio:.3g} | {target} | {met} |"
+
+
+def race(contestants: dict[str, Callable[[], Any]], rounds: int = 7) -> tuple[dict[str, float], dict[str, Any]]:
+    """The best times in seconds, and the answers. A first round compiles, and does not count."""
+    answers = {name: work() for name, work in contestants.items()}
+    best = dict.fromkeys(contestants, math.inf)
+    for _ in range(rounds):
+        for name, work in contestants.items():
+            began = time.perf_counter()
+            work()
+            best[name] = min(best[name], time.perf_counter() - began)
+    return best, answers
+
+
+def check_agreement(answers: dict[str, Any], bias: float = 0.0) -> None:
+    """Each answer is a sample, or the mean of one as large as the first; means must lie within five standard errors."""
+    reference, *_ = samples = [np.ravel(answer) for answer in answers.values()]
+    for name, sample in zip(answers, samples, strict=True):
+        error = reference.std() * math.sqrt(
+            1 / len(reference) + 1 / (len(sample) if len(sample) > 1 else len(reference))
+        )
+        if not abs(sample.mean() - reference.mean()) <= 5 * error + bias * abs(reference.mean()):
+            raise SystemExit(f"{name} gives {sample.mean()}, against {reference.mean()}")
+
+
+def python(*arguments: Any, **environment: str) -> str:
+    """What a new Python process prints."""
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, check=True).stdout
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Threads that start inside stay on one core, which holds JAX to it."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
