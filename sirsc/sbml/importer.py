@@ -135,7 +135,10 @@ class _Importer:
             sections[line.partition(" ")[0]].append(line)
         for item, value in starts.items():
             sections["parameter"].append(f"parameter {translator.starts[item]}{'' if value is None else f' = {value}'}")
-        recorded = [item.name for item in self.inventory.of_kind("species") if not item.is_state]
+        fixed = [item for item in self.inventory.of_kind("species") if not item.is_state]
+        recorded = [
+            item.name for item in fixed if any(part is not None for part in (item.value, item.start, item.rule))
+        ]
         infected = [f"infected {', '.join(item.name for item in self.infected)}"] * bool(self.infected)
         return [
             [*sections["compartment"], *sections["variable"], *infected],

@@ -99,7 +99,8 @@ def test_reactions_leave_boundary_species_alone(sbml):
     source = sbml.concentration("Source", 4, boundaryCondition="true")
     ruled = sbml.species("Ruled", 1, boundaryCondition="true")
     reaction = sbml.reaction("r", ["Source", "Ruled"], ["A"], "Source")
-    path = sbml(source, ruled, sbml.species("A", 0), sbml.rate("Ruled", "9"), reaction, size=2)
+    unused = sbml.species("Sink", boundaryCondition="true")
+    path = sbml(source, ruled, unused, sbml.species("A", 0), sbml.rate("Ruled", "9"), reaction, size=2)
     assert at_start(path) == {"Source": 8, "Ruled": 1, "A": 0, "Ruled'": 9, "A'": 4}
 
 
