@@ -43,7 +43,9 @@ def length(expr: Any) -> float:
         return length(expr.base) + length(expr.exp) + (0.6 if expr.base.is_Add else 0)
     if expr.is_Mul:
         brackets = [factor for factor in expr.args if factor.is_Add]
-        return sum(map(length, expr.args)) + sum(map(_bracket_length, brackets)) + 2 * max(0, len(brackets) - 1)
+        # Half a square in front of a bracket, as in f(N)*(beta - sigma^2*f(N)/2), hides the square.
+        split = sum(factor.is_Function and total.has(factor) for total in brackets for factor in expr.args)
+        return sum(map(length, expr.args)) + sum(map(_bracket_length, brackets)) + 2 * max(0, len(brackets) - 1) + split
     return sum(map(length, expr.args)) + (0.2 * len(expr.args) if expr.is_Add else 1)
 
 

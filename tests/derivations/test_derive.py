@@ -37,6 +37,11 @@ def test_ito_formula_with_a_jump():
     assert "dV = (beta*S - gamma - mu - sigma^2/2) dt + sigma dW + log(1 + z) dN_J" in text
 
 
+def test_the_drift_of_log_i_reads_as_in_the_paper():
+    text = sirsc.load("cao2023").derive("ito", "log(I)", keep=["N", "m"]).text
+    assert "(beta*f(N)*S - m - sigma^2*f(N)^2*S^2/2 + b*A/I) dt" in text
+
+
 def test_a_kink_is_pointed_out():
     assert "local time" in sirsc.load("sirs").derive("ito", "abs(I - 1)").text
 

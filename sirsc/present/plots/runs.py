@@ -144,10 +144,11 @@ def _draw_group(panel: Axes, variable: xr.DataArray, legend: Any) -> None:
     curves, times = members(variable), variable["time"].values
     is_few = len(curves) <= len(style.COLOURS)
     shades = ScalarMappable(Normalize(0, len(curves) - 1), matplotlib.colormaps["viridis"])
+    shared: dict[str, Any] = {}
     for position, (name, curve) in enumerate(curves.items()):
         found = ensemble(curve)
         if found.has_spread:
-            legend["median"] = Line2D([], [], color=style.darker(style.GREY), linewidth=1.8)
+            shared["median"] = Line2D([], [], color=style.darker(style.GREY), linewidth=1.8)
         if not is_few:
             panel.plot(times, found.median, color=shades.cmap(position / (len(curves) - 1)), linewidth=0.8)
             continue
@@ -159,7 +160,8 @@ def _draw_group(panel: Axes, variable: xr.DataArray, legend: Any) -> None:
         legend[name] = line
         if _count(variable) >= FEWEST_PATHS_FOR_BANDS and found.has_spread:
             _band(panel, times, found, 0, 4, colour, 0.17)
-            legend["90% of paths"] = Patch(color=style.GREY, alpha=0.17, linewidth=0)
+            shared["90% of paths"] = Patch(color=style.GREY, alpha=0.17, linewidth=0)
+    legend |= shared  # after the members
     if not is_few:
         ticks = np.unique(np.linspace(0, len(curves) - 1, 4).round().astype(int))
         groups = ", ".join(str(dim) for dim in variable.dims if dim not in ("path", "statistic", "time"))
