@@ -1,6 +1,7 @@
 """The chain of regimes: its stationary law, and the two chains that bracket state-dependent switching."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import sympy as sp
 from sympy.calculus.util import function_range
@@ -13,6 +14,7 @@ from sirsc.analysis.signs import NONNEGATIVE, NONPOSITIVE
 from sirsc.calculus.generator import rate_matrix
 from sirsc.notation.text import to_text
 
+_POSITIVE, _REAL = sp.Dummy(positive=True), sp.Dummy(real=True)
 REDUCIBLE = "the chain of regimes is not irreducible: where it ends up depends on where it starts, or on chance"
 
 
@@ -53,18 +55,31 @@ def _range(branch: Branch, expr: sp.Expr, moving: Sequence[sp.Symbol]) -> tuple[
     return _range_in_one(branch, expr, used)
 
 
+@lru_cache(maxsize=64)
+def _numerical_range(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+    """A ratio of polynomials that is monotone for x > 0 has its ends there, which spares SymPy's slow search."""
+    if x.is_positive and expr.is_rational_function(x):
+        above, below = (sp.Poly(part, x) for part in sp.fraction(factored(expr)))
+        slope = above.diff() * below - above * below.diff()
+        is_monotone = all(len({value > 0 for value in part.coeffs()}) == 1 for part in (slope, below))
+        if is_monotone and below.eval(0) != 0 and above.degree() <= below.degree():
+            ends = above.eval(0) / below.eval(0), above.nth(below.degree()) / below.LC()
+            return min(ends), max(ends)
+    values = function_range(expr, x, sp.Interval.open(0, sp.oo) if x.is_positive else sp.S.Reals)
+    return values.inf, values.sup
+
+
 def _range_in_one(branch: Branch, expr: sp.Expr, used: set[sp.Symbol]) -> tuple[sp.Expr, sp.Expr]:
     unknown = NoFormula(f"the range of the switching rate's term {to_text(expr)} is not known")
     compartments = [state.symbol for state in branch.system.states if state.is_compartment]
-    x = sp.Dummy(positive=used <= set(compartments) or None, real=True)
+    x = _POSITIVE if used <= set(compartments) else _REAL
     total = sp.Add(*used)  # a function of N alone ranges as a function of one compartment does
     single = expr.xreplace({min(used, key=str): x - total + min(used, key=str)})
     if single.has(*used, Abstract, sp.Piecewise):
         raise unknown
     try:
         if single.free_symbols == {x}:
-            values = function_range(single, x, sp.Interval.open(0, sp.oo) if x.is_positive else sp.S.Reals)
-            return values.inf, values.sup
+            return _numerical_range(single, x)
         slope = branch.knowledge.signs(factored(single.diff(x)))
         if x.is_positive and (slope <= NONNEGATIVE or slope <= NONPOSITIVE):
             others = sorted(single.free_symbols - {x}, key=str)

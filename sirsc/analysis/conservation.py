@@ -37,7 +37,7 @@ def conserved(
         equations = [{state: value for state, value in row.items() if state not in lost} for row in equations]
         states = [state for state in states if state not in lost]
     linked = {state: [other for row in equations if state in row for other in row] for state in states}
-    laws = {}
+    laws: dict[sp.Symbol, dict[sp.Symbol, sp.Expr]] = {}
     for block in blocks(linked):
         ordered = sorted(block, key=lambda state: (-uses[state], -block.index(state)))
         laws |= _laws(ordered, [row for row in equations if row.keys() & set(block)])

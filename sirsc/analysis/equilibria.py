@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from math import isclose
 from typing import Any
 
@@ -32,7 +32,8 @@ _SEARCH_SECONDS = 15.0
 _MOST_EXACT = 24  # unknowns
 _MOST_SUPPORTS = 32
 _MOST_ISOLATED = 12
-_LONGEST_FORMULA = 80
+_LONGEST_FORMULA = 200  # before it is shortened
+_MOST_CHARACTERS = 220
 
 
 def starred(state: sp.Symbol) -> sp.Symbol:
@@ -166,11 +167,11 @@ def _formulas(balance: EndemicEquations, support: frozenset[sp.Symbol]) -> tuple
 
 
 def _shown(balance: EndemicEquations, solution: dict[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
-    if not all(length(expr) <= 3 * _LONGEST_FORMULA for expr in solution.values()):
-        return {}
+    """The formulas that fit on two lines."""
     stars = {x: starred(x) for x in balance.unknowns}
-    found = {x: written(balance.system, expr.xreplace(stars)) for x, expr in solution.items()}
-    return found if all(length(expr) <= _LONGEST_FORMULA for expr in found.values()) else {}
+    short = {x: expr.xreplace(stars) for x, expr in solution.items() if length(expr) <= _LONGEST_FORMULA}
+    found = {x: written(balance.system, expr) for x, expr in short.items()}
+    return {x: expr for x, expr in found.items() if len(to_text(expr)) <= _MOST_CHARACTERS}
 
 
 def _value_of(balance: EndemicEquations, solution: dict[sp.Symbol, sp.Expr]) -> Point:
@@ -181,7 +182,7 @@ def _in_general(balance: EndemicEquations, missing: MissingValue, regime: str | 
     solutions, zeros = _formulas(balance, frozenset(balance.compartments))
     conditions, found = (*zeros, "every compartment is real and positive"), []
     for shown in filter(None, (_shown(balance, solution) for solution in solutions)):
-        states = {x.name: Quantity(shown[x], conditions=conditions, reason=str(missing)) for x in balance.unknowns}
+        states = {x.name: Quantity(shown.get(x), conditions=conditions, reason=str(missing)) for x in balance.unknowns}
         found.append(Equilibrium(states, None, regime))
     return Endemic(tuple(found), str(missing))
 
@@ -198,16 +199,15 @@ def endemic_states(system: System, regime: int | None = None, has_formulas: bool
     except MissingValue as missing:
         return _in_general(balance, missing, label) if has_formulas else Endemic(doubt=str(missing))
     points, doubt = _points(balance)
-    found, known = [], {}
+    found, formulas_for = [], cache(partial(_formulas, balance))
     for point in points:
-        support, shown, zeros = frozenset(x for x in balance.compartments if point[x] > 0), {}, ()
-        if has_formulas and not doubt:
-            solutions, zeros = known[support] = known.get(support) or _formulas(balance, support)
-            matching = [each for each in solutions if _is_same(point, _value_of(balance, each), 1e-10)]
-            shown = _shown(balance, matching[0]) if matching else {}
+        support = frozenset(x for x in balance.compartments if point[x] > 0)
+        solutions, zeros = formulas_for(support) if has_formulas and not doubt else ([], ())
+        matching = [each for each in solutions if _is_same(point, _value_of(balance, each), 1e-10)]
+        shown = _shown(balance, matching[0]) if matching else {}
         how = "elimination" if not doubt else "Newton's method"
         states = {
-            x.name: Quantity(shown.get(x), point[x], conditions=zeros * bool(shown), how=how) for x in balance.unknowns
+            x.name: Quantity(shown.get(x), point[x], conditions=zeros * (x in shown), how=how) for x in balance.unknowns
         }
         found.append(Equilibrium(states, _is_stable(balance, point), label))
     return Endemic(tuple(found), doubt)

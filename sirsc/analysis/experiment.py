@@ -113,9 +113,8 @@ class Experiment:
             fast.append(np.abs(np.linalg.eigvals(matrix)).max())
             fast.append(sum(np.abs(np.linalg.eigvals(slopes(noise.column))).max() ** 2 for noise in system.noises))
             slow += list(np.abs(np.linalg.eigvals(matrix[np.ix_(others, others)]).real))
-            slow += [
-                float(evaluate(in_regime(item.rate, regime), values)) for item in (*system.switches, *system.jumps)
-            ]
+            clocks = [switch.rate for switch in system.switches] + [jump.rate for jump in system.jumps]
+            slow += [float(evaluate(in_regime(rate, regime), values)) for rate in clocks]
         periods = [own_period(node) for node in nodes_of(*system.drift)] + [event.trigger for event in system.events]
         slow += [1 / abs(float(evaluate(period, values))) for period in periods if period is not None]
         fastest = max([*fast, *slow]) or 1.0
@@ -149,7 +148,7 @@ class Experiment:
     def _levels(self, settings: Settings, segment: float, step: float, paths: int, seed: int) -> np.ndarray:
         start = float(self.system.at_values(self.system.horizon.start))
         segment, step = (max(span, 1e-9 * abs(start)) for span in (segment, step))
-        options = {"dt": step, "paths": paths, "seed": seed, "save_every": segment}
+        options: dict[str, Any] = {"dt": step, "paths": paths, "seed": seed, "save_every": segment}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from functools import lru_cache
+from math import prod
 from typing import Any
 
 import sympy as sp
@@ -19,10 +20,11 @@ def hidden(expr: sp.Expr, stand_ins: dict[sp.Expr, sp.Symbol]) -> sp.Expr:
 
 
 @lru_cache(maxsize=4096)
-def irreducibles(polynomial: Polynomial) -> tuple[Polynomial, ...]:
+def irreducibles(polynomial: Polynomial, is_thorough: bool = True) -> tuple[Polynomial, ...]:
     """Each factor as often as it divides, with whole coefficients and a positive lead.
 
     If a x + b is free of x elsewhere, its only factors are those of gcd(a, b) and one more.
+    Unless it `is_thorough`, a long polynomial that is linear in no name is left whole.
     """
     ring = polynomial.ring
     if polynomial.is_ground:
@@ -33,16 +35,24 @@ def irreducibles(polynomial: Polynomial) -> tuple[Polynomial, ...]:
     rest, degrees = -rest if rest.LC < 0 else rest, rest.degrees()
     if rest.is_ground:
         return tuple(names)
-    splits = [(rest.coeff_wrt(i, 1), rest.coeff_wrt(i, 0)) for i, degree in enumerate(degrees) if degree == 1]
-    if not splits:
-        found = sp.factor_list(rest.as_expr())[1]
-        parts = (ring(part) for part, power in found for _ in range(power))
-        return (*names, *(-part if part.LC < 0 else part for part in parts))
-    short, long = min((sorted(pair, key=len) for pair in splits), key=lambda pair: len(pair[0]))
-    for candidate in irreducibles(short) if len(short) > 1 else ():
-        if len(candidate) > 1 and not long.rem(candidate):
-            return (*names, candidate, *irreducibles(rest.quo(candidate)))
-    return (*names, rest)
+    least = min(filter(None, degrees))
+    splits = {i: [rest.coeff_wrt(i, n) for n in range(least + 1)] for i, d in enumerate(degrees) if d == least}
+    place = min(splits, key=lambda i: min(len(part) for part in splits[i] if part))
+    short, *others = sorted(filter(None, splits[place]), key=len)
+    for candidate in irreducibles(short, is_thorough) if len(short) > 1 else ():
+        if len(candidate) > 1 and not any(other.rem(candidate) for other in others):
+            return (*names, candidate, *irreducibles(rest.quo(candidate), is_thorough))
+    if least == 1 or (not is_thorough and len(rest) > 3) or _stays_whole(splits[place]):
+        return (*names, rest)
+    parts = (ring(part) for part, power in sp.factor_list(rest.as_expr())[1] for _ in range(power))
+    return (*names, *(-part if part.LC < 0 else part for part in parts))
+
+
+def _stays_whole(coefficients: list[Polynomial]) -> bool:
+    """A polynomial in x without a common factor is irreducible if it is so at one value of the other names."""
+    point = [17 + 3 * n * (n + 1) for n in range(coefficients[0].ring.ngens)]
+    values = [sum(c * prod(map(pow, point, powers)) for powers, c in part.items()) for part in coefficients]
+    return values[-1] != 0 and sp.Poly(values[::-1], sp.Dummy(), domain=sp.QQ).is_irreducible
 
 
 def _fraction(expr: sp.Expr, ring: Any) -> tuple[Any, Counter[Polynomial]]:

@@ -156,7 +156,7 @@ def at_points(system: System, of: str, points: Points) -> np.ndarray:
             result[waiting[is_same]] = values
         is_open[waiting[is_same]] = False if values is None else np.isnan(values)
         waiting = waiting[~is_same]
-    for place in np.flatnonzero(is_open):
+    for place in np.flatnonzero(is_open).tolist():
         result[place] = numerical_value(_QUESTIONS[of](with_values(system, sample.row(place))))
     return result
 

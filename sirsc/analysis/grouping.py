@@ -9,7 +9,8 @@ from sirsc.algebra.nodes import Abstract
 from sirsc.analysis.factoring import Polynomial, factored, hidden, irreducibles
 from sirsc.notation.tidy import expanded_size, length
 
-_MOST_TERMS = 60
+_MOST_TERMS = 40
+_LONGEST_FACTORED = 70
 
 
 def _effort(expr: sp.Expr) -> float:
@@ -23,7 +24,7 @@ def _effort(expr: sp.Expr) -> float:
 
 
 def _size(polynomial: Polynomial) -> int:
-    return sum(max(1, sum(map(bool, powers))) for powers in polynomial)
+    return sum(max(1, sum(min(power, 2) for power in powers)) for powers in polynomial)
 
 
 @lru_cache(maxsize=4096)
@@ -31,7 +32,7 @@ def _nested(polynomial: Polynomial, tries: int) -> tuple[int, sp.Expr]:
     """A count of names, and the polynomial as factors, or as the terms with one name plus the terms without it."""
     if len(polynomial) < 2:
         return _size(polynomial), polynomial.as_expr()
-    factors = irreducibles(polynomial)
+    factors = irreducibles(polynomial, is_thorough=False)
     if len(factors) > 1:
         number, parts = polynomial.LC, [_nested(part, tries) for part in factors]
         for part in factors:
@@ -56,7 +57,7 @@ def _nested_sum(total: sp.Expr) -> sp.Expr:
     names = sorted(plain.free_symbols, key=lambda name: (name in meanings, str(meanings.get(name, name))))
     if not names or expanded_size(plain) > _MOST_TERMS or any(power.exp < 0 for power in plain.atoms(sp.Pow)):
         return total
-    return _nested(sp.ring(names, sp.QQ)[0](plain), len(names))[1].xreplace(meanings)
+    return _nested(sp.ring(names, sp.QQ)[0](plain), 5)[1].xreplace(meanings)
 
 
 def _by_denominator(total: sp.Expr) -> sp.Expr:
@@ -90,7 +91,8 @@ def _regrouped(expr: sp.Expr) -> sp.Expr:
         return expr
     parts = expr.func(*map(_regrouped, expr.args))
     choices = [parts, _by_denominator(parts)] if parts.is_Add else [parts]
-    if (parts.is_Add or parts.is_Mul) and expanded_size(hidden(parts, {})) <= _MOST_TERMS and _denominators(parts) <= 4:
+    is_short = (parts.is_Add or parts.is_Mul) and length(parts) <= _LONGEST_FACTORED
+    if is_short and expanded_size(hidden(parts, {})) <= _MOST_TERMS and _denominators(parts) <= 4:
         choices.append(_partwise(factored(parts)))
     return min(choices, key=_effort)
 

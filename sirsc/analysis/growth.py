@@ -20,6 +20,8 @@ from sirsc.analysis.quantity import mean
 from sirsc.analysis.signs import NONNEGATIVE, NONPOSITIVE
 from sirsc.analysis.variants import collapsed
 
+NEVER_REMOVED = "some of the infected are never removed and infect nobody, so V has no inverse"
+
 
 @dataclass(frozen=True)
 class Derived:
@@ -143,7 +145,7 @@ def _never_removed(branch: Branch, new: sp.Matrix, transitions: sp.Matrix) -> sp
     leads = {j: infects[j] + [i for i in size if i != j and branch.positive(-transitions[i, j])] for j in size}
     if any(j in matrices.closure(infects[k], leads) for j in closed for k in matrices.closure([j], leads)):
         return sp.oo
-    raise Undefined("some of the infected are never removed and infect nobody, so V has no inverse")
+    raise Undefined(NEVER_REMOVED)
 
 
 def _scalar_ratio(law: DiseaseFreeLaw, block: Block) -> sp.Expr:
@@ -169,12 +171,27 @@ def _scalar_ratio(law: DiseaseFreeLaw, block: Block) -> sp.Expr:
     raise Undefined("the infected multiply even without new infections, so no factor brings their growth to 0")
 
 
+def _empties(law: DiseaseFreeLaw, block: Block) -> bool:
+    """Whether compartments that no new infection enters die out. Where no formula tells, they are taken to."""
+    try:
+        rate = averaged(law, block)[0]
+    except Undefined:
+        raise
+    except NoFormula:
+        return True
+    return rate.has(mean, -sp.oo) or (not rate.has(sp.oo) and matrices.is_stable(law.branch, rate))
+
+
 def reproduction_formula(branch: Branch) -> Derived:
     linear = linearise(branch)
     law = DiseaseFreeLaw(branch)
     found = []
-    for block in blocks_of(law, linear):
+    blocks = list(blocks_of(law, linear))
+    for block in blocks:
         if not any(block.new):
+            is_tally = not (any(block.drift) or branch.fixed) and any(any(other.new) for other in blocks)
+            if not is_tally and not _empties(law, block):
+                raise Undefined(NEVER_REMOVED)
             continue
         if block.drift.rows == 1:
             found.append(_scalar_ratio(law, block))

@@ -96,6 +96,25 @@ def _by_states(system: System, expr: sp.Expr) -> dict[sp.Expr, list[sp.Expr]]:
     for term in terms(expr):
         moving = [factor for factor in sp.Mul.make_args(term) if symbols_in(factor) & states]
         found[sp.Mul(*moving)].append(sp.Mul(*(factor for factor in sp.Mul.make_args(term) if factor not in moving)))
+    return {part: _with_reductions(coefficients) for part, coefficients in found.items()}
+
+
+def _with_reductions(coefficients: list[sp.Expr]) -> list[sp.Expr]:
+    """beta - p beta is the one gain (1 - p) beta, and p beta - beta is one loss."""
+    groups: dict[sp.Expr, list[sp.Expr]] = {}
+    for term in sorted(coefficients, key=lambda term: len(sp.Mul.make_args(term.as_coeff_Mul()[1])) - term.is_Number):
+        ratios = {root: term / root for root in groups}
+        root = next((root for root, ratio in ratios.items() if sp.denom(ratio).is_Number and not ratio.is_Number), None)
+        if root is None:
+            groups[term] = [sp.S.One]
+        else:
+            groups[root].append(ratios[root])
+    found = []
+    for root, ratios_of in groups.items():
+        if all(map(_is_gain, ratios_of)):
+            found += [root * ratio for ratio in ratios_of]
+        else:
+            found.append(sp.Mul(*sp.Mul.make_args(root), sp.Add(*ratios_of), evaluate=False))
     return found
 
 
@@ -104,13 +123,9 @@ def _is_gain(coefficient: sp.Expr) -> bool:
 
 
 def _gains(system: System, drift: sp.Expr, holding: set[sp.Symbol]) -> sp.Expr:
-    """Terms that add to the infected and hold one of the given states. (1 - p) beta S I is one term, not two."""
-    groups = _by_states(system, drift).items()
-    return sp.Add(*(sp.Add(*found) * part for part, found in groups if symbols_in(part) & holding and _adds(found)))
-
-
-def _adds(coefficients: list[sp.Expr]) -> bool:
-    return any(map(_is_gain, coefficients))
+    """Terms that add to the infected and hold one of the given states."""
+    groups = ((part, found) for part, found in _by_states(system, drift).items() if symbols_in(part) & holding)
+    return sp.Add(*(gain * part for part, found in groups for gain in filter(_is_gain, found)))
 
 
 def _is_share(gain: sp.Expr, loss: sp.Expr) -> bool:
@@ -170,7 +185,7 @@ def _origins(system: System) -> dict[int, set[int]]:
     unexplained = [i for i in system.infected if not origins[i]]
     for regime in regimes_of(system) if unexplained else ():
         parts = [_by_states(system, in_regime(drift, regime)) for drift in system.noise_free]
-        losses = defaultdict(list)
+        losses: dict[sp.Expr, list[tuple[int, sp.Expr]]] = defaultdict(list)
         for j, state in enumerate(system.states):
             for part, found in parts[j].items() if state.is_compartment else ():
                 losses[part] += [(j, loss) for loss in found if not _is_gain(loss)]

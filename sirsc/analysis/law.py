@@ -252,7 +252,7 @@ class DiseaseFreeLaw:
         results = []
         for spacing in _SPACINGS:
             outer, *inner = (self.density(x, spacing, expr) for x in variables)
-            results.append(outer.mean(partial(_inner_mean, function, *inner) if inner else function))
+            results.append(outer.mean(partial(_inner_mean, function, inner[0]) if inner else function))
         (rough, _), (value, error) = results
         self.methods |= {f"quadrature over {_described(x, x in self._sizes)}": None for x in variables}
         return float(value), float(error + abs(value - rough)) if np.isfinite(value) else 0.0

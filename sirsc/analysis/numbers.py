@@ -38,7 +38,10 @@ def _comparison(test: Any) -> Callable[..., Any]:
 
 
 def _piecewise(*pairs: Any) -> Any:
-    return reduce(lambda rest, pair: np.where(pair[1], pair[0], rest), reversed(pairs), np.nan)
+    result: Any = np.nan
+    for value, condition in reversed(pairs):
+        result = np.where(condition, value, result)
+    return result
 
 
 # Comparisons read the real part, so that derivatives can be taken by a complex step.

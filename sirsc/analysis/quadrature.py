@@ -27,7 +27,8 @@ def _gauss(function: Function, low: np.ndarray, high: np.ndarray) -> np.ndarray:
 def integrate(function: Function, edges: np.ndarray, open_ends: tuple[bool, bool]) -> tuple[Any, Any]:
     """The integral and its error. Past an open end the function is continued as an exponential, and may diverge."""
     low, high = edges[:-1], edges[1:]
-    coarse, total, error = _gauss(function, low, high), 0.0, 0.0
+    coarse = _gauss(function, low, high)
+    total = error = np.zeros(coarse.shape[:-1])
     size = np.abs(coarse).sum(axis=-1, keepdims=True)
     for depth in range(50):
         middle = (low + high) / 2
@@ -167,7 +168,7 @@ def _invariant_interval(flows: list[Function], is_compartment: bool) -> tuple[fl
     grid = np.exp(np.linspace(-40, 40, 80_001))
     grid = grid if is_compartment else np.r_[-grid[::-1], grid]
     speeds = np.array([flow(grid) for flow in flows])
-    rising, falling = (speeds > 0).all(axis=0), (speeds < 0).all(axis=0)
+    rising, falling = speeds.min(axis=0) > 0, speeds.max(axis=0) < 0
     if not falling[-1] or not (rising[0] or is_compartment):
         raise NoFormula("the flow is not confined to an interval")
     low = grid[np.argmin(rising) - 1] if rising[0] else 0.0

@@ -10,7 +10,9 @@ import sympy as sp
 from sirsc.algebra.nodes import TIME, ByRegime
 from sirsc.analysis.boundary import Boundary
 from sirsc.analysis.branches import Branch, NoFormula, Undefined, follow
+from sirsc.analysis.growth import NEVER_REMOVED
 from sirsc.analysis.linearisation import boundary, require_invariance
+from sirsc.analysis.matrices import blocks as components
 from sirsc.analysis.matrices import closure
 from sirsc.analysis.numbers import evaluate, evaluate_all, floats, jacobian, number
 from sirsc.analysis.quantity import Quantity
@@ -86,8 +88,6 @@ def at_rest(system: System, exprs: Sequence[sp.Expr]) -> dict[sp.Symbol, float]:
 
 @lru_cache(maxsize=4)
 def jacobians(system: System) -> Jacobians:
-    from scipy.sparse.csgraph import connected_components
-
     infected, size = infected_symbols(system), len(system.infected)
     if any(i in jump.column for jump in system.jumps for i in system.infected):
         raise NoFormula("the infected jump")
@@ -101,8 +101,7 @@ def jacobians(system: System) -> Jacobians:
     values = at_rest(system, rows)
     drift, new, *noises = jacobian(rows, infected, values).reshape(-1, size, size)
     links = np.any([matrix != 0 for matrix in (drift, new, *noises)], axis=0)
-    count, labels = connected_components(links, connection="strong")
-    blocks = [np.flatnonzero(labels == label) for label in range(count)]
+    blocks = [np.array(block) for block in components({i: np.flatnonzero(row).tolist() for i, row in enumerate(links)})]
     correlations = np.array([evaluate_all([system.correlation(j, k) for k in noisy], values) for j in noisy])
     for block in blocks if noises else ():
         slopes = np.array([noise[block[0], block[0]] for noise in noises])
@@ -128,6 +127,9 @@ def reproduction(system: System) -> Quantity:
     value = 0.0
     for new, transitions in jacobians(system).by_block():
         if not new.any():
+            is_tally = not transitions.any() and jacobians(system).new.any()
+            if not is_tally and leading_eigenvalue(-transitions) >= 0:
+                raise Undefined(NEVER_REMOVED)
             continue
         rounding = 1e-14 * max(np.abs(new).max(), np.abs(transitions).max())
         if (new < -rounding).any() or (transitions - np.diag(np.diag(transitions)) > rounding).any():
@@ -155,7 +157,8 @@ def point_formulas(branch: Branch) -> dict[sp.Symbol, sp.Expr]:
     """The disease-free point in the parameters, where the linearised infected equations are constant and noise-free."""
     system, infected = branch.system, infected_symbols(branch.system)
     rows = [system.drift[i] for i in system.infected]
-    is_shocked = any(i in source.column for source in (*system.noises, *system.jumps) for i in system.infected)
+    columns = [noise.column for noise in system.noises] + [jump.column for jump in system.jumps]
+    is_shocked = any(i in column for column in columns for i in system.infected)
     if is_shocked or system.regimes or system.events or TIME in (used := symbols_in(*rows)):
         raise NoFormula("the rates vary")
     require_invariance(branch)

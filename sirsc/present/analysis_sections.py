@@ -134,13 +134,13 @@ def _law(found: Analysis, write: Lines) -> Iterator[Line]:
     means = {part: value for part, value in steps.means.items() if part.free_symbols or not found.occupancy}
     yield from [note("The stationary means are")] * bool(means)
     for part, value in means.items():
-        name = write.both(mean(write.folded(part)))
+        label = write.both(mean(write.folded(part)))
         if value.expr != mean(part):
-            yield from write.quantity(name, value)
+            yield from write.quantity(label, value)
         elif value.value is not None:
-            yield from write.quantity(name, replace(value, expr=None))
+            yield from write.quantity(label, replace(value, expr=None))
         else:
-            yield note(name, ", which has no closed form.")
+            yield note(label, ", which has no closed form.")
 
 
 def _exponent(found: Analysis, write: Lines) -> Iterator[Line]:

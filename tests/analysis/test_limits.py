@@ -65,6 +65,24 @@ def test_without_removal_r0_is_infinite(build):
     assert build(f"{HEAD}; S -> I : S*I").r0().value == float("inf")
 
 
+def test_r0_needs_every_infected_compartment_to_empty(build):
+    model = build("""compartment S = 1, I = 1, J = 1; infected I, J; parameter b = 0, g = 0
+    S -> I : S*I/9; I -> S : I; S -> J : b*S*J; J -> S : g*J""")
+    assert model.r0().value is None
+    assert model.set(b=0, g=1).r0().value == approx(1 / 3)
+
+
+def test_a_reduced_loss_is_no_gain(build):
+    model = build("""compartment T = 5, Y = 0, V = 1; infected Y, V; parameter e = 0.25, b = 0.4, n = 10, u = 2
+    T' = 5 - T - (1 - e)*b*T*V; Y' = (1 - e)*b*T*V - Y; V' = n*Y - u*V - (1 - e)*b*T*V""")
+    assert model.r0().value == approx(10 * 1.5 / 3.5)
+
+
+def test_a_reduced_gain_is_one_term(build):
+    model = build("compartment I = 0.1; infected I; parameter p = 0.5, b = 3, g = 1; I' = (1 - p)*b*I*(1 - I) - g*I")
+    assert model.r0().value == approx(1.5)
+
+
 def test_parameters_without_values_give_formulas(build, is_formula):
     model = build("""compartment S, I; infected I; parameter L, b, mu, g, s; noise W
     dS = (L - b*S*I - mu*S) dt; dI = (b*S*I - g*I) dt + s*I dW""")
