@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
@@ -117,6 +117,11 @@ class Reader:
     def _literally(self) -> "Reader":
         return self if self.literal else replace(self, literal=True)
 
+    @cached_property
+    def _from_zero(self) -> "Reader":
+        raised = {symbol: maximum(ZERO, self.symbols[symbol]) for symbol in self.compartments}
+        return replace(self, symbols=ChainMap(raised, self.symbols), roots_from_zero=False)  # type: ignore[arg-type]
+
     def parts(self, expr: sp.Expr) -> list[Part]:
         return [self._part(term) for term in sp.Add.make_args(expr)]
 
@@ -190,8 +195,8 @@ class Reader:
         x = self(base)
         if exponent.is_Integer and exponent <= 8:
             return self._rounded(_whole_power(x, int(exponent)))
-        if self.roots_from_zero and base in self.compartments:
-            x = maximum(ZERO, x)
+        if self.roots_from_zero:
+            x = self._from_zero(base)
         if exponent.is_Rational and exponent.q == 2 and exponent < 4:
             return self._rounded(_whole_power(x, exponent.p // 2) * sqrt(x))
         return apply("power", x, self(exponent))

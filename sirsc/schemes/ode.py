@@ -198,16 +198,18 @@ class _Control:
         left = where(accepted, LEFT - STEP, LEFT)
         updates: Updates = {LEFT: left, frame.time: END - left}
         before, peaks = self.kept(adaptive.BEFORE), self.kept(adaptive.PEAK)
+        scale = maximum(*peaks[: len(frame.states)])
         for state, x, old, peak in zip(frame.system.states, frame.states, before, peaks, strict=False):
             if state.is_compartment:  # a dip below 0 that is within the tolerance is the integrator's own
-                updates[x] = where(accepted & (old >= 0) & (x < 0) & (x >= -1e-12 * peak), ZERO, x)
+                dip = where(old > 0, adaptive.TOLERANCE * peak, ZERO) + 1e-18 * scale
+                updates[x] = where(accepted & (old >= 0) & (x < 0) & (x >= -dip), ZERO, x)
         states = [updates.get(x, x) for x in frame.states]
         rings = FALSE
         if frame.clock is not None:
             rings = accepted & (frame.clock <= _CLOCK_TOLERANCE)
             updates[frame.clock] = where(rings, ZERO, frame.clock)
         pairs = zip(frame.compartment_values(before[: len(states)]), frame.compartment_values(states), strict=True)
-        lost = any_of((old > 0) & (x > 0) & apply("is_deep", x) for old, x in pairs) & (LOOSE <= 0)
+        lost = any_of((old > 0) & (x > 0) & apply("is_deep", x) for old, x in pairs)
         lost = accepted & (lost | leaves_range(frame, [number(0)] * len(states), states))
         updates[NEGATIVE] = first_negative(frame, [x < 0 for x in states])
         updates |= {DEEP: where(lost, ONE, DEEP), FAULT: where(lost, layout.STALLED, FAULT)}

@@ -12,11 +12,19 @@ from sirsc.simulation.ensemble import Ensemble
 from sirsc.simulation.members import variables_of
 from sirsc.simulation.plan import Plan
 from sirsc.simulation.statistics import STATISTICS
+from sirsc.syntax.spelling import ByName
 from sirsc.system.program import Program
 from sirsc.system.records import Named, State, System
 from sirsc.version import __version__
 
 FORMAT_VERSION = 1
+
+
+def dataset(variables: Any, coordinates: Any, attributes: Any) -> xr.Dataset:
+    """run["β"] finds beta. A subclass of Dataset would never compare identical to the same run read from a file."""
+    result = xr.Dataset(variables, coordinates, attributes)
+    result._variables = ByName(result._variables)
+    return result
 
 
 def model_attributes(program: Program | None, system: System) -> dict[str, Any]:
@@ -92,4 +100,4 @@ def as_dataset(program: Program | None, ensemble: Ensemble) -> xr.Dataset:
     attributes = run_attributes(program, plan) | {"summary": int(is_summary)}
     if is_summary:
         attributes["quantile_error"] = ensemble.quantile_error
-    return xr.Dataset(variables, coordinates, attributes)
+    return dataset(variables, coordinates, attributes)

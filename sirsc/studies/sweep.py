@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from sirsc.errors import error
-from sirsc.simulation.dataset import model_attributes, run_attributes
+from sirsc.simulation.dataset import dataset, model_attributes, run_attributes
 from sirsc.simulation.plan import Plan
 from sirsc.simulation.request import Request
 from sirsc.studies.grid import Grid
@@ -57,4 +57,4 @@ def sweep(
         for axis in grid.axes
     }
     variables = {name: (dimensions, found[name][0], {"long_name": found[name][1]}) for name in names}
-    return xr.Dataset(variables, coordinates, attributes), plan
+    return dataset(variables, coordinates, attributes), plan

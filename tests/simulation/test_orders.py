@@ -95,6 +95,20 @@ def test_ode_solves_robertsons_stiff_problem(final):
     assert [end[name][0] for name in "ABC"] == pytest.approx(expected, rel=1e-7)
 
 
+@pytest.mark.filterwarnings("error")
+def test_ode_takes_roots_of_compartments_at_zero(final):
+    chain = "compartment A = 1, B = 0, C = 0, D = 0, E = 0, X = 4; A -> B : 999*A; B -> C : 999*B; C -> D : 999*C;"
+    end = final(chain + "D -> E : 999*D; E -> : 1000*(E/(1 + A))^2.5; X' = -sqrt(X)", t_end=30)
+    assert end["E"] == pytest.approx((1500 * 30) ** (-2 / 3), rel=1e-3)
+    assert end["X"] == 0
+
+
+def test_ode_does_not_hold_a_slow_loss_at_zero(final):
+    with pytest.warns(sirsc.ModelWarning, match="went negative"):
+        end = final("compartment X = 1e9; X' = if(t < 1, -1e9, -1)", t_end=3, dt=0.01)
+    assert end["X"] == pytest.approx(-2, abs=0.02)
+
+
 def test_jumps_without_brownian_noise_have_order_four(final):
     text, steps = (
         "compartment X = 0.1; variable n = 0; jump J rate 1e-9 size 1; dn = dJ; X' = X*(1 - X)",

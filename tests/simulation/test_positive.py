@@ -27,6 +27,12 @@ def test_infected_stages_fall_together(final):
     assert final(text, t_end=2000, dt=0.002, paths=2)["rate"] == pytest.approx(-1, abs=3e-3)
 
 
+def test_a_stiff_stage_does_not_hide_the_depth_of_another(final):
+    with pytest.warns(sirsc.ModelWarning, match="relative accuracy"):
+        end = final("compartment E = 1, I = 0; E' = -5000*E; I' = 5000*E - I; output rate = log(I)/t", t_end=1000)
+    assert end["rate"] == pytest.approx(-1, abs=1e-3)
+
+
 def test_euler_does_not_stick_among_the_subnormals(final):
     end = final("compartment I = 1; I' = -I; output rate = log(I)/t", "euler", t_end=1000, dt=0.01)
     assert end["rate"] == pytest.approx(100 * math.log(0.99), rel=1e-12)

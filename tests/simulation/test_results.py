@@ -63,6 +63,12 @@ def test_counting_schemes_drop_nothing_in_silence(run, scheme, extra):
         run(f"compartment X = 5; X -> : X; {extra}", scheme)
 
 
+def test_results_take_either_spelling(run):
+    paths = run("variable σ₁ = 2")
+    assert list(paths) == ["sigma1"]
+    assert (paths["σ₁"] == 2).all()
+
+
 def test_a_missing_value_is_named_only_if_it_is_needed(final):
     with pytest.raises(sirsc.InputError, match="'k' has no value"):
         final("compartment X = 1; parameter k; X' = k")
