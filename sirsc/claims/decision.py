@@ -1,11 +1,13 @@
 """Proves a list of problems or finds a counterexample to one, trying cheap means before dear ones."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache, partial
 from itertools import count
 from typing import Literal
+
+import sympy as sp
 
 from sirsc.analysis.budget import OutOfTime, within
 from sirsc.claims.evaluation import Evaluation, Point, rational
@@ -19,6 +21,8 @@ from sirsc.notation.tidy import expanded_size
 SEARCH_TURNS = 3
 FAVOURED_HUNTS = 4
 MOST_TERMS = 5000
+MOST_UNKNOWNS = 4
+OTHER_WAY_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -30,12 +34,16 @@ class Counterexample:
 
 @dataclass(frozen=True)
 class Decision:
-    """`vacuous` means that no point meets the hypotheses. An `open` decision searched `tried` points in vain."""
+    """`vacuous` means that no point meets the hypotheses. An `open` decision searched in vain.
+
+    It looked at `drawn` points, of which `tried` met the hypotheses.
+    """
 
     status: Literal["proved", "refuted", "vacuous", "open"]
     counterexample: Counterexample | None = None
     by_solver: bool = False
     tried: int = 0
+    drawn: int = 0
     doubt: str = ""
     unproved: tuple[Problem, ...] = ()
 
@@ -81,32 +89,47 @@ class _Attempt:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.is_abstract = bool(calls_in(problem))
+        # Solving for an equilibrium keeps the parameters simple, but in a large model its formula is enormous.
+        self._unknowns_first = len(problem.unknowns) <= MOST_UNKNOWNS
         self.hunts: list[_Hunt] = []
-        self.by_solver = self.is_suspect = False
+        self.by_solver = self.is_suspect = self._was_asked = False
         self._examples = examples(problem) if problem.is_explicit else iter(())
         self._encodings: dict[Problem, Encoding] = {}
 
     @cached_property
     def _branches(self) -> list[Problem]:
-        return branches_of(self.problem)
+        return branches_of(self.problem, self._unknowns_first)
 
     def _eliminations(self) -> Iterator[list[Problem]]:
         yield self._branches
-        if self.problem.unknowns:
-            yield self._by_parameters
+        if self.problem.unknowns and self._was_asked and self._other_branches is not None:
+            yield self._other_branches
 
     @cached_property
-    def _by_parameters(self) -> list[Problem]:
-        return branches_of(self.problem, unknowns_first=False)
+    def _other_branches(self) -> list[Problem] | None:
+        try:
+            return within(OTHER_WAY_SECONDS, partial(branches_of, self.problem, not self._unknowns_first))
+        except OutOfTime:
+            return None
 
     def more_hunts(self) -> list[_Hunt]:
         """Those of the next choice of bodies that the assumptions leave open."""
         for bodies, filled in self._examples:
-            branches = branches_of(filled) if bodies or filled.laws else self._branches
+            branches = branches_of(filled, self._unknowns_first) if bodies or filled.laws else self._branches
             if found := [_Hunt(self.problem, branch, bodies) for branch in branches]:
                 self.hunts += found
                 return found
         return []
+
+    @cached_property
+    def hunts_at_start(self) -> list[_Hunt]:
+        """Random numbers seldom form an equilibrium of a large model, but the file's values often have one."""
+        problem = self.problem
+        if self._unknowns_first or self.is_abstract or not problem.is_explicit:
+            return []
+        values = {name: sp.Rational(repr(problem.start[name])) for name in problem.symbols if name in problem.start}
+        there = replace(problem.at(values), solved=values, origin=problem)
+        return [_Hunt(problem, branch, {}) for branch in branches_of(there)]
 
     def _encoding(self, branch: Problem) -> Encoding:
         if branch not in self._encodings:
@@ -129,6 +152,7 @@ class _Attempt:
         return any(all(map(self._is_settled, branches)) for branches in self._eliminations())
 
     def ask_solver(self, seconds: float, budget: Budget, attempt: int) -> Counterexample | None:
+        self._was_asked = True
         for branches in self._eliminations():
             for branch in (branch for branch in branches if not self._is_settled(branch)):
                 encoding = self._encoding(branch)
@@ -151,6 +175,9 @@ class _Attempt:
 
     def can_be_met(self, budget: Budget) -> bool | None:
         """False if the hypotheses contradict each other; True if they do not, as far as a proof can see."""
+        _search(self.hunts_at_start, QUICK, budget)
+        if any(hunt.search.witness is not None for hunt in self.hunts_at_start):
+            return True
         unknown = False
         for branch in self._branches:
             facts = all_of(branch.hypotheses, instances(branch), *map(at_trial_values, branch.laws))
@@ -206,6 +233,8 @@ def _search_further(attempts: Sequence[_Attempt], turn: int, budget: Budget) -> 
     while budget.left > 0 and (hunts := [hunt for attempt in attempts for hunt in attempt.more_hunts()]):
         if found := _search(hunts, QUICK, budget):
             return found
+    if found := _search([hunt for attempt in attempts[:1] for hunt in attempt.hunts_at_start], QUICK, budget):
+        return found
     for attempt in attempts:
         for hunt in attempt.hunts[: FAVOURED_HUNTS if turn else None]:
             if found := hunt.run(THOROUGH * (turn + 1), budget):
@@ -244,7 +273,8 @@ def decide(problems: Sequence[Problem], budget: Budget, needs_witness: bool = Tr
         if any(item.is_suspect for item in searches) or any(attempt.is_suspect for attempt in unproved):
             doubt = "a likely counterexample could not be confirmed"
         tried = sum(search.tried for search in searches if search.witness is not None)
-        return Decision("open", tried=tried, doubt=doubt, unproved=tuple(attempt.problem for attempt in unproved))
+        drawn, problems = sum(search.drawn for search in searches), tuple(attempt.problem for attempt in unproved)
+        return Decision("open", tried=tried, drawn=drawn, doubt=doubt, unproved=problems)
     proved = Decision("proved", by_solver=any(attempt.by_solver for attempt in attempts))
     if not needs_witness or any(hunt.search.witness is not None for attempt in attempts for hunt in attempt.hunts):
         return proved

@@ -1,12 +1,11 @@
 """How a claimed expression differs from the correct one, in whichever way is shortest to say."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache, lru_cache
 
 import sympy as sp
 
 from sirsc.claims.formulas import NOT_NUMBERS, SIGNS, all_of, put
-from sirsc.claims.polynomials import Polynomials, evident_signs, factored, signs_from, size
+from sirsc.claims.polynomials import evident_signs, factored, one_fraction, signs_from, size
 from sirsc.claims.statements import ranges
 from sirsc.notation.text import to_text
 from sirsc.notation.tidy import length, tidy
@@ -16,8 +15,6 @@ MOST_TERMS = 60
 MOST_RATIO_TERMS = 8
 LONGEST_DIFFERENCE = 100
 LONGEST_FACTORED = 60
-
-_cancelled = lru_cache(maxsize=256)(sp.cancel)
 
 
 def _variants(expr: sp.Expr, equalities: Sequence[sp.Expr]) -> Iterator[sp.Expr]:
@@ -29,44 +26,17 @@ def _variants(expr: sp.Expr, equalities: Sequence[sp.Expr]) -> Iterator[sp.Expr]
                 yield put(expr, {name: sp.expand(name - gap / slope)})
 
 
-def _reduced(expr: sp.Expr, most_terms: int, cancels: bool = False) -> sp.Expr | None:
-    """As one fraction, or None if that is long. SymPy's own cancel and factor take seconds on long expressions."""
-    names: dict[sp.Expr, sp.Symbol] = {}
-
-    @cache
-    def masked(part: sp.Expr) -> sp.Expr:
-        if part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_Integer):
-            return part.func(*map(masked, part.args))
-        if part.is_Rational or part.is_Symbol:
-            return part
-        key = part.func(*map(_cancelled, part.args)) if part.is_Function and not part.has(sp.Piecewise) else part
-        return names.setdefault(key, sp.Dummy())
-
-    whole = masked(expr)
-    algebra = Polynomials(whole.free_symbols, {})
-    top, below = algebra.quotient(whole)
-    divisors = []
-    for factor in (factor for factor, count in below.items() for _ in range(count)):
-        if cancels and len(factor) > 1 and max(len(top), len(factor)) <= MOST_TERMS:
-            top, factor = top.cancel(factor)
-        divisors.append(factor)
-    if top and max(map(len, (top, *divisors))) > most_terms:
-        return None
-    found = top.as_expr() / sp.Mul(*(factor.as_expr() for factor in divisors))
-    return found.xreplace({name: part for part, name in names.items()})
-
-
 def shortest(system: System, expr: sp.Expr, equalities: Sequence[sp.Expr]) -> sp.Expr:
     signs = signs_from(all_of(*ranges(system).values()))
-    plain = (node for node in expr.atoms(sp.Abs) if evident_signs(node.args[0], signs) <= SIGNS[">="])
-    expr = put(expr, {node: node.args[0] for node in plain})
-    reduced = [_reduced(variant, MOST_TERMS) for variant in _variants(expr, equalities)]
+    reduced = [one_fraction(variant, MOST_TERMS) for variant in _variants(expr, equalities)]
     best = min((each for each in reduced if each is not None), key=size, default=None)
     is_better = best is not None and (size(best) < size(expr) or best is not reduced[0])
     found = [tidy(best if is_better else expr, system.state_symbols)]
     if best is not None and size(best) <= LONGEST_FACTORED:
         found.append(factored(best))
-    return min(found, key=length)
+    expr = min(found, key=length)
+    plain = (node for node in expr.atoms(sp.Abs) if evident_signs(node.args[0], signs) <= SIGNS[">="])
+    return put(expr, {node: node.args[0] for node in plain})
 
 
 def difference(system: System, correct: sp.Expr, claimed: sp.Expr, equalities: Sequence[sp.Expr]) -> str | None:
@@ -74,7 +44,7 @@ def difference(system: System, correct: sp.Expr, claimed: sp.Expr, equalities: S
         return None
 
     def reduced(expr: sp.Expr, most_terms: int, cancels: bool = False) -> sp.Expr | None:
-        found = (_reduced(variant, most_terms, cancels) for variant in _variants(expr, equalities))
+        found = (one_fraction(variant, most_terms, cancels) for variant in _variants(expr, equalities))
         return min((each for each in found if each is not None), key=size, default=None)
 
     options = []

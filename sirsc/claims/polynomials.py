@@ -26,6 +26,9 @@ class SignCondition:
     allowed: frozenset[int]
 
 
+LONGEST_GCD, LONGEST_FRACTION, LONGEST_FACTORED = 60, 2000, 80
+
+_cancelled = lru_cache(maxsize=256)(sp.cancel)
 factored = lru_cache(maxsize=4096)(sp.factor)
 
 
@@ -226,3 +229,40 @@ class Polynomials:
         odd = [self.quotient(factor)[0] for factor, count in factors if count % 2]
         rest = prod(odd, start=self.ring(scale))
         return rest != polynomial and self.is_nonnegative(rest)
+
+
+def one_fraction(expr: sp.Expr, most_terms: int, cancels: bool = False) -> sp.Expr | None:
+    """As one fraction, or None if that is long. SymPy's own cancel and factor take seconds on long expressions."""
+    names: dict[sp.Expr, sp.Symbol] = {}
+
+    @cache
+    def masked(part: sp.Expr) -> sp.Expr:
+        if part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_Integer):
+            return part.func(*map(masked, part.args))
+        if part.is_Rational or part.is_Symbol:
+            return part
+        key = part.func(*map(_cancelled, part.args)) if part.is_Function and not part.has(sp.Piecewise) else part
+        return names.setdefault(key, sp.Dummy())
+
+    whole = masked(expr)
+    algebra = Polynomials(whole.free_symbols, {})
+    top, below = algebra.quotient(whole)
+    divisors = []
+    for factor in (factor for factor, count in below.items() for _ in range(count)):
+        if cancels and len(factor) > 1 and max(len(top), len(factor)) <= LONGEST_GCD:
+            top, factor = top.cancel(factor)
+        divisors.append(factor)
+    if top and max(map(len, (top, *divisors))) > most_terms:
+        return None
+    found = top.as_expr() / sp.Mul(*(factor.as_expr() for factor in divisors))
+    return found.xreplace({name: part for part, name in names.items()})
+
+
+@lru_cache(maxsize=4096)
+def factored_if_short(expr: sp.Expr) -> sp.Expr:
+    """One fraction, in factors as far as they are quick to find."""
+    fraction = one_fraction(expr, LONGEST_FRACTION)
+    if fraction is None:
+        return expr
+    parts = sp.Mul.make_args(sp.factor_terms(fraction))
+    return sp.Mul(*(factored(part) if size(part) <= LONGEST_FACTORED else part for part in parts))

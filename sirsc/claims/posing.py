@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import sympy as sp
 
 from sirsc.algebra.nodes import Abstract, ByRegime, in_regime
-from sirsc.analysis.variants import regimes_of
+from sirsc.analysis.variants import is_noisy, regimes_of
 from sirsc.claims.formulas import (
     FALSE,
     TRUE,
@@ -183,6 +183,7 @@ class Poser:
             known, goal = (substitute(formula, {derived.symbol: value}) for formula in (known, goal))
             known = all_of(known, item.condition, defined(value), item.facts, _same_sign(value, item.sign))
             hidden |= item.hidden
+        known = all_of(known, self._threshold(situation.chosen))
         laws = (*self._laws, *situation.statement.laws)
         by_regime = bool(atoms(known, ByRegime) or atoms(goal, ByRegime))
         for regime in regimes_of(self.system) if by_regime else [None]:
@@ -204,6 +205,7 @@ class Poser:
                     if not symbols_of(part) & infinities.symbols and not has_infinity(part)
                 )
                 hypotheses, aim, obstacle = all_of(*finite), FALSE, str(failure)
+            aim = _granted(aim, hypotheses)
             problem = Problem(all_of(hypotheses, *infinities.meaningful), aim, self._at_values(laws))
             symbols = frozenset(problem.symbols)
             if situation.chosen:
@@ -221,6 +223,19 @@ class Poser:
             )
             yield without_idle_functions(problem)
 
+    def _threshold(self, chosen: Mapping[Derived, Alternative]) -> Formula:
+        """Without noise the exponent has the sign of R0 - 1, which serves where it has no formula."""
+        whole = (pair for pair in chosen.items() if pair[0].arguments == (None,) and not pair[0].variables)
+        found = {derived.kind: (derived, item) for derived, item in whole}
+        if found.keys() != {"R0", "exponent"} or is_noisy(self.quantities.system):
+            return TRUE
+        (exponent, growth), (_, reproduction) = found["exponent"], found["R0"]
+        if growth.value != exponent.symbol or growth.sign is not None or reproduction.value is None:
+            return TRUE
+        if reproduction.value.has(sp.oo):
+            return relation(exponent.symbol, ">") if reproduction.value == sp.oo else TRUE
+        return _same_sign(exponent.symbol, reproduction.value - 1)
+
     def _at_values(self, laws: tuple[Law, ...]) -> tuple[Law, ...]:
         whole = (
             Law(law.variables, in_one_regime(law.domain, each), in_one_regime(law.fact, each))
@@ -228,6 +243,11 @@ class Poser:
             for each in regimes_of(self.system)
         )
         return tuple(dict.fromkeys(law.at(self.fixed) for law in whole if law.fact != TRUE))
+
+
+def _granted(goal: Formula, hypotheses: Formula) -> Formula:
+    known = set(conjuncts(hypotheses))
+    return rewrite(goal, lambda part: TRUE if part in known else part)
 
 
 def _has_slope(formula: Formula, name: str) -> bool:

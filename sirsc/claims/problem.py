@@ -23,7 +23,8 @@ from sirsc.claims.formulas import (
     substitute,
     symbols_of,
 )
-from sirsc.claims.polynomials import evident_signs, factored, signs_from, size
+from sirsc.claims.polynomials import evident_signs, factored_if_short, signs_from, size
+from sirsc.notation.tidy import expanded_size
 
 Body = tuple[tuple[sp.Symbol, ...], sp.Expr]
 
@@ -126,7 +127,7 @@ def pruned(hypotheses: Formula) -> Formula:
 @lru_cache(maxsize=2048)
 def _factors(gap: sp.Expr) -> tuple[sp.Expr, ...]:
     """The distinct factors of its numerator."""
-    found = sp.Mul.make_args(factored(sp.numer(sp.together(gap))))
+    found = sp.Mul.make_args(sp.numer(sp.together(factored_if_short(gap))))
     return tuple(part.base if part.is_Pow and part.exp.is_Integer and part.exp > 0 else part for part in found)
 
 
@@ -134,6 +135,8 @@ def _factors(gap: sp.Expr) -> tuple[sp.Expr, ...]:
 def _linear_forms(factors: tuple[sp.Expr, ...]) -> list[tuple[sp.Symbol, sp.Expr, sp.Expr, int]]:
     """Each way of writing their product as slope*symbol + rest, with its length."""
     product = sp.Mul(*factors)
+    if expanded_size(product) > LONGEST_EQUATION:
+        return []
     terms, found = sp.Add.make_args(sp.expand(product)), []
     for symbol in sorted(product.free_symbols, key=sp.default_sort_key):
         slope = sp.Add(*(term / symbol for term in terms if term.has(symbol)))
@@ -149,14 +152,15 @@ def branches_of(
     """Problems that together mean the same, with equations solved for symbols that they are linear in.
 
     Solving for parameters instead of unknowns describes equilibria that have no closed form.
-    `among` restricts the symbols that are solved for.
+    With `among`, only those symbols are solved for, and only the main branch is given.
     """
     problem = replace(problem, hypotheses=pruned(problem.hypotheses), origin=problem.origin or problem)
     if problem.hypotheses == FALSE:
         return []
     signs = signs_from(problem.hypotheses)
     options: list[tuple[Any, ...]] = []
-    for equation in problem.equations:
+    equations = problem.equations
+    for equation in equations:
         if equation.gap.has(sp.Piecewise) or size(equation.gap) > LONGEST_EQUATION:
             continue
         vanishing = tuple(factor for factor in _factors(equation.gap) if 0 in evident_signs(factor, signs))
@@ -165,16 +169,17 @@ def branches_of(
             if (may_split or 0 not in found) and (among is None or symbol in among):
                 is_unwanted = (symbol in problem.unknowns) != unknowns_first
                 is_mixed = {-1, 1} <= evident_signs(rest, signs)
-                rank = is_unwanted, {-1, 1} <= found, 0 in found, is_mixed, length
+                uses = sum(symbol in symbols_of(other) for other in equations)
+                rank = is_unwanted, {-1, 1} <= found, 0 in found, uses > 2, is_mixed, length
                 options.append((rank, len(options), equation, symbol, slope, rest))
     if not options:
         return [problem]
     rank, _, equation, symbol, slope, rest = min(options)
     others = all_of(*(part for part in conjuncts(problem.hypotheses) if part != equation))
-    value = factored(-rest / slope)
-    main = replace(problem, hypotheses=all_of(others, nonzero(factored(slope)))).at({symbol: value})
+    value = factored_if_short(-rest / slope)
+    main = replace(problem, hypotheses=all_of(others, nonzero(factored_if_short(slope)))).at({symbol: value})
     found_branches = branches_of(replace(main, solved={**main.solved, symbol: value}), unknowns_first, may_split, among)
-    if rank[2]:
+    if rank[2] and among is None:
         flat = replace(problem, hypotheses=all_of(others, relation(slope, "=="), relation(rest, "==")))
         found_branches += branches_of(flat, unknowns_first, False, among)
     return found_branches

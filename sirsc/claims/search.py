@@ -67,7 +67,7 @@ class Search:
         self.symbols = problem.symbols
         self.denial = negation(problem.goal)
         self._clear_denial = rewrite(self.denial, _without_equality)
-        self.tried = 0
+        self.tried = self.drawn = 0
         self.witness: Point | None = None
         self.is_suspect = False
         self._bounds = bounds_of(problem.hypotheses)
@@ -183,7 +183,7 @@ class Search:
                 hypotheses = all_of(*(part for part in conjuncts(hypotheses) if part != self._equation))
         screen = self._screen(batch)
         allowed, denied = screen.margin(hypotheses), screen.margin(self.denial)
-        met = np.flatnonzero(allowed >= 0)
+        met, self.drawn = np.flatnonzero(allowed >= 0), self.drawn + len(batch)
         score = np.where(allowed >= 0, denied, allowed - 3)
         pool, scores = np.concatenate([batch, self._best]), np.concatenate([score, self._scores])
         kept = np.argsort(-scores, kind="stable")[:SURVIVORS]

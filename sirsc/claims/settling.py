@@ -46,6 +46,7 @@ class Finding:
     """`estimates` holds the numerical values that it rests on. A vacuous question is undecided.
 
     `holds_inside` says of a refuted one that it is proved where no parameter is 0.
+    `in_vain` counts the points of a search in which none met the hypotheses.
     """
 
     word: Word
@@ -54,6 +55,7 @@ class Finding:
     is_vacuous: bool = False
     is_doubted: bool = False
     holds_inside: bool = False
+    in_vain: int = 0
     posed: Posed = field(default_factory=Posed)
     estimates: Mapping[Derived, analysis.Quantity] = field(default_factory=dict)
 
@@ -130,7 +132,8 @@ def _finding(decision: Decision) -> Finding:
     if decision.doubt:
         return Finding("undecided", decision.doubt, is_doubted=True)
     if not decision.tried:
-        return Finding("undecided", "no proof was found, and no point at which the claim could be tested")
+        reason = "no proof was found, and no point at which the claim could be tested"
+        return Finding("undecided", reason if decision.drawn else "the time limit was reached", in_vain=decision.drawn)
     extent = f"{decision.tried:,} point{'s' * (decision.tried > 1)}"
     return Finding("supported", f"no proof was found, and no counterexample at {extent} of sizes 1e-12 to 1e12")
 

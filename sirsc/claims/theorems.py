@@ -74,7 +74,9 @@ class TheoremJudge(Judge):
         quantities = self.source(reading.system, reading.fixed)
         try:
             balance = attempt(lambda: quantities.balance(infected_only=True), self.budget.part(0.5))
-            found = self._settle(lambda statement: (question(statement)[0], FALSE), 0.4, balance, reading)
+            found = self._settle(lambda statement: (question(statement)[0], FALSE), 0.6, balance, reading)
+            if found.in_vain:
+                return Finding("supported", f"no endemic state was found in a search of {found.in_vain:,} points")
             if not found.is_vacuous:
                 unstable = negation(strict(attempt(lambda: is_stable(quantities), self.budget.part(0.5))))
                 found = self._settle(lambda statement: (question(statement)[0], unstable), 0.7, balance, reading)

@@ -24,6 +24,16 @@ MODELS = {
         E' = b*S*I - (k + mu)*E
         I' = k*E - (g + mu)*I
     """,
+    "large": """
+        compartment S = 90, E = 5, A = 1, I = 5, R = 0
+        infected E, A, I
+        parameter L = 1, b1 = 0.01, b2 = 0.02, k = 0.2, p = 0.4 in (0, 1), g = 0.1, mu = 0.01 in (0, inf), w = 0.1
+        S' = L - (b1*A + b2*I)*S - mu*S + w*R
+        E' = (b1*A + b2*I)*S - (k + mu)*E
+        A' = p*k*E - (g + mu)*A
+        I' = (1 - p)*k*E - (g + mu)*I
+        R' = g*(A + I) - (mu + w)*R
+    """,
     "saturated": """
         compartment S = 5, I = 1
         infected I
@@ -105,6 +115,7 @@ TRUE = {
         "diff(R0, b)*b/R0 == 1",
         "generator(S - lam/mu*log(S) + E + (k + mu)/k*I) <= 0 given R0 <= 1",
     ],
+    "large": ["persistent if R0 > 1", "endemic(S) == L/(mu*R0)", "endemic(S + E + A + I + R) == L/mu"],
     "saturated": [
         "extinct if R0 < 1",
         "extinct if beta^2/(2*s2^2) < mu + g",
@@ -143,6 +154,7 @@ FALSE = {
         "y > 1 for y > a",
     ],
     "seir": ["extinct if R0 <= 1", "extinct if R0 < 1.000000000001", "endemic(I) == mu*R0/b", "diff(R0, k) < 0"],
+    "large": ["endemic(R) == g*endemic(A + I)/mu"],
     "saturated": ["mean(S^2) < inf", "mean(S/(1 + k*S)) >= L/(mu + k*L)", "persistent if R0 > 1"],
     "bistable": ["extinct if R0 < 1"],
     "general": ["R0 == beta*L/(mu*(mu + g))", "f(2*I) == 2*f(I)"],
