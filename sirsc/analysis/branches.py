@@ -196,6 +196,8 @@ class Branch:
                 continue
             except NoFormula as failure:
                 return failure
+            except SYMPY_FAILURES as failure:
+                return NoFormula(f"the algebra failed ({type(failure).__name__})")
 
 
 def _settled(possible: Signs, wanted: Signs) -> bool | None:

@@ -8,7 +8,7 @@ import sympy as sp
 from sirsc.algebra.nodes import TIME, in_regime
 from sirsc.algebra.terms import terms
 from sirsc.analysis.factoring import factored
-from sirsc.analysis.matrices import blocks, over_field
+from sirsc.analysis.matrices import at_arbitrary_values, blocks, over_field
 from sirsc.analysis.variants import symbols_in
 
 Field = Mapping[sp.Symbol, sp.Expr]
@@ -49,8 +49,18 @@ def _laws(
 ) -> dict[sp.Symbol, dict[sp.Symbol, sp.Expr]]:
     if not equations:
         return {state: {state: sp.S.One} for state in states}
-    (matrix,), meanings = over_field(sp.Matrix([[row.get(state, 0) for state in states] for row in equations]))
-    reduced, pivots = matrix.rref()
+    matrix = sp.Matrix([[row.get(state, 0) for state in states] for row in equations])
+    # Weights are nearly always plain numbers, which arbitrary values reveal without elimination on symbols.
+    guesses = _null_space(states, at_arbitrary_values(matrix))
+    sums = (
+        sp.Add(*(row.get(x, 0) * w for x, w in weights.items())) for weights in guesses.values() for row in equations
+    )
+    return guesses if all(sp.expand(total) == 0 for total in sums) else _null_space(states, matrix)
+
+
+def _null_space(states: list[sp.Symbol], matrix: sp.Matrix) -> dict[sp.Symbol, dict[sp.Symbol, sp.Expr]]:
+    converted, meanings = over_field(matrix)
+    reduced, pivots = converted.rref()
     solved = reduced.to_Matrix().xreplace(meanings)
     return {
         state: {state: sp.S.One}

@@ -11,6 +11,7 @@ import sympy as sp
 
 from sirsc.algebra.nodes import symbol
 from sirsc.analysis import questions
+from sirsc.analysis.answers import is_large
 from sirsc.analysis.budget import OutOfTime, within
 from sirsc.analysis.grid import at_points
 from sirsc.analysis.numbers import floats, jacobian, number
@@ -72,7 +73,7 @@ def elasticities(system: System, r0: Quantity) -> dict[str, float]:
         expr, values = system.concrete(r0.expr), floats(plain)
         for name, members in _families(plain, expr.free_symbols).items():
             found[name] = jacobian([expr], members, values)[0] @ [values[member] for member in members] / r0.value
-    else:
+    elif r0.method == "exact" or not is_large(plain):
         starts = (state.initial for state in plain.states)
         pulses = (part for event in plain.events for part in (event.trigger, *event.assignments.values()))
         used = symbols_in(*plain.drift, *(switch.rate for switch in plain.switches), *starts, *pulses)

@@ -75,6 +75,12 @@ def _by_denominator(total: sp.Expr) -> sp.Expr:
     return sp.Add(*parts)
 
 
+def _with_common_factor(total: sp.Expr) -> sp.Expr:
+    shared = set.intersection(*(set(sp.Mul.make_args(term)) for term in total.args))
+    common = sp.Mul(*(factor for factor in shared if not factor.is_Number))
+    return common * sp.Add(*(term / common for term in total.args))
+
+
 def _partwise(expr: sp.Expr) -> sp.Expr:
     """For a product that is factored already."""
     powers = (part.as_base_exp() for part in sp.Mul.make_args(expr))
@@ -90,7 +96,7 @@ def _regrouped(expr: sp.Expr) -> sp.Expr:
     if not isinstance(expr, sp.Add | sp.Mul | sp.Pow | Abstract):
         return expr
     parts = expr.func(*map(_regrouped, expr.args))
-    choices = [parts, _by_denominator(parts)] if parts.is_Add else [parts]
+    choices = [parts, _by_denominator(parts), _with_common_factor(parts)] if parts.is_Add else [parts]
     is_short = (parts.is_Add or parts.is_Mul) and length(parts) <= _LONGEST_FACTORED
     if is_short and expanded_size(hidden(parts, {})) <= _MOST_TERMS and _denominators(parts) <= 4:
         choices.append(_partwise(factored(parts)))

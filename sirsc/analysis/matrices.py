@@ -1,6 +1,8 @@
 """Small symbolic matrices: irreducible blocks, stability, solutions and leading eigenvalues."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from math import prod
+from random import Random
 from typing import TypeVar
 
 import sympy as sp
@@ -13,6 +15,7 @@ from sirsc.analysis.signs import NONNEGATIVE
 
 Node = TypeVar("Node", bound=Hashable)
 
+_MOST_TERMS = 2000
 NO_CLOSED_FORM = "there is no closed form"
 
 
@@ -39,14 +42,18 @@ def matrix_blocks(*matrices: sp.Matrix) -> list[list[int]]:
     return blocks({i: [j for j in size if any(matrix[i, j] != 0 for matrix in matrices)] for i in size})
 
 
-def over_field(*matrices: sp.Matrix) -> tuple[list[DomainMatrix], dict[sp.Symbol, sp.Expr]]:
-    """The matrices over one field of fractions, and what its stand-ins for exp(a), f(b) and the like stand for."""
+def over_field(matrix: sp.Matrix) -> tuple[DomainMatrix, dict[sp.Symbol, sp.Expr]]:
+    """The matrix over a field of fractions, and what its stand-ins for exp(a), f(b) and the like stand for."""
     stand_ins: dict[sp.Expr, sp.Symbol] = {}
+    converted = DomainMatrix.from_Matrix(matrix.applyfunc(lambda entry: hidden(entry, stand_ins)))
+    return converted.to_field(), {stand_in: expr for expr, stand_in in stand_ins.items()}
 
-    plain = (matrix.applyfunc(lambda entry: hidden(entry, stand_ins)) for matrix in matrices)
-    first, *rest = map(DomainMatrix.from_Matrix, plain)
-    unified = first.unify(*rest) if rest else (first,)
-    return [matrix.to_field() for matrix in unified], {stand_in: expr for expr, stand_in in stand_ins.items()}
+
+def require_small(matrix: sp.Matrix) -> None:
+    """The terms of a determinant multiply with each row that is full of names."""
+    choices = (len({name for entry in matrix.row(i) for name in entry.free_symbols}) for i in range(matrix.rows))
+    if matrix.rows > 3 and prod(max(1, count) for count in choices) > _MOST_TERMS:
+        raise NoFormula("the formula would be too long")
 
 
 def determinant(matrix: sp.Matrix) -> sp.Expr:
@@ -72,6 +79,7 @@ def adjugate(matrix: sp.Matrix) -> sp.Matrix:
 
 def characteristic(matrix: sp.Matrix) -> list[sp.Expr]:
     """The coefficients of det(x - matrix), from the highest power."""
+    require_small(matrix)
     stand_ins: dict[sp.Expr, sp.Symbol] = {}
     plain = matrix.applyfunc(lambda entry: _as_polynomial(entry, stand_ins))
     converted, meanings = DomainMatrix.from_Matrix(plain), {name: meaning for meaning, name in stand_ins.items()}
@@ -99,6 +107,7 @@ def is_stable(branch: Branch, matrix: sp.Matrix) -> bool:
     """
     for block in matrix_blocks(matrix):
         part, size = matrix.extract(block, block), len(block)
+        require_small(part)
         if all(branch.knowledge.signs(entry) <= NONNEGATIVE for entry in off_diagonal(part)):
             test = -part
         else:
@@ -126,13 +135,16 @@ def leading_eigenvalue(matrix: sp.Matrix) -> sp.Expr:
     return (a + d + sp.sqrt((a - d) ** 2 + 4 * factored(b * c))) / 2
 
 
-def _may_have_formula(matrix: sp.Matrix) -> bool:
-    """A quick look, at arbitrary values, at which coefficients of the characteristic polynomial vanish."""
+def at_arbitrary_values(matrix: sp.Matrix) -> sp.Matrix:
     stand_ins: dict[sp.Expr, sp.Symbol] = {}
-    plain = matrix.applyfunc(lambda entry: hidden(entry, stand_ins))
+    plain, random = matrix.applyfunc(lambda entry: hidden(entry, stand_ins)), Random(0)
     names = sorted(plain.free_symbols, key=sp.default_sort_key)
-    values = {name: sp.Rational(sp.prime(place + 30), 251 + place**2) for place, name in enumerate(names)}
-    powers = [power for power, value in enumerate(characteristic(plain.xreplace(values))) if power and value != 0]
+    return plain.xreplace({name: sp.Integer(random.randrange(10**6, 10**7)) for name in names})
+
+
+def _may_have_formula(matrix: sp.Matrix) -> bool:
+    """A quick look at which coefficients of the characteristic polynomial vanish."""
+    powers = [power for power, value in enumerate(characteristic(at_arbitrary_values(matrix))) if power and value != 0]
     return len(powers) < 2 or powers == [1, 2]
 
 
