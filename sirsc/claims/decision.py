@@ -20,6 +20,7 @@ from sirsc.notation.tidy import expanded_size
 
 SEARCH_TURNS = 3
 FAVOURED_HUNTS = 4
+WITNESS_ROUNDS = 12
 MOST_TERMS = 5000
 MOST_UNKNOWNS = 4
 OTHER_WAY_SECONDS = 2.0
@@ -175,8 +176,7 @@ class _Attempt:
 
     def can_be_met(self, budget: Budget) -> bool | None:
         """False if the hypotheses contradict each other; True if they do not, as far as a proof can see."""
-        _search(self.hunts_at_start, QUICK, budget)
-        if any(hunt.search.witness is not None for hunt in self.hunts_at_start):
+        if self.problem.unknowns and _has_witness([*self.hunts[:FAVOURED_HUNTS], *self.hunts_at_start], budget):
             return True
         unknown = False
         for branch in self._branches:
@@ -188,6 +188,15 @@ class _Attempt:
                 return True
             unknown |= not answer.is_impossible
         return None if unknown else False
+
+
+def _has_witness(hunts: Sequence[_Hunt], budget: Budget) -> bool:
+    for rounds in range(1, WITNESS_ROUNDS):
+        for hunt in hunts:
+            hunt.run(rounds, budget)
+            if hunt.search.witness is not None:
+                return True
+    return False
 
 
 def _plainest(found: Sequence[Counterexample | None]) -> Counterexample | None:

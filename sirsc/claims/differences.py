@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
+from sirsc.analysis.budget import OutOfTime, within
 from sirsc.claims.formulas import NOT_NUMBERS, SIGNS, all_of, put
 from sirsc.claims.polynomials import evident_signs, factored, one_fraction, signs_from, size
 from sirsc.claims.statements import ranges
@@ -11,6 +12,7 @@ from sirsc.notation.text import to_text
 from sirsc.notation.tidy import length, tidy
 from sirsc.system.records import System
 
+TIDY_SECONDS = 1.5
 MOST_TERMS = 60
 MOST_RATIO_TERMS = 8
 LONGEST_DIFFERENCE = 100
@@ -26,12 +28,20 @@ def _variants(expr: sp.Expr, equalities: Sequence[sp.Expr]) -> Iterator[sp.Expr]
                 yield put(expr, {name: sp.expand(name - gap / slope)})
 
 
+def _tidied(system: System, expr: sp.Expr) -> sp.Expr:
+    """A long formula is better than none."""
+    try:
+        return within(TIDY_SECONDS, lambda: tidy(expr, system.state_symbols))
+    except OutOfTime:
+        return expr
+
+
 def shortest(system: System, expr: sp.Expr, equalities: Sequence[sp.Expr]) -> sp.Expr:
     signs = signs_from(all_of(*ranges(system).values()))
     reduced = [one_fraction(variant, MOST_TERMS) for variant in _variants(expr, equalities)]
     best = min((each for each in reduced if each is not None), key=size, default=None)
     is_better = best is not None and (size(best) < size(expr) or best is not reduced[0])
-    found = [tidy(best if is_better else expr, system.state_symbols)]
+    found = [_tidied(system, best if is_better else expr)]
     if best is not None and size(best) <= LONGEST_FACTORED:
         found.append(factored(best))
     expr = min(found, key=length)
@@ -62,7 +72,7 @@ def difference(system: System, correct: sp.Expr, claimed: sp.Expr, equalities: S
             options.append((length(ratio), f"the claim is too {way} by a factor {to_text(factor, system.regimes)}"))
     gap = reduced(claimed - correct, MOST_TERMS)
     if gap is not None and gap != 0 and not (options and options[0][0] <= 3 < length(gap)):
-        gap = min(tidy(gap, system.state_symbols), claimed - correct, key=length)
+        gap = min(_tidied(system, gap), claimed - correct, key=length)
         options.append((length(gap), f"claimed - correct = {to_text(gap, system.regimes)}"))
     cost, text = min(options, key=lambda option: option[0], default=(0, None))
     return text if cost <= LONGEST_DIFFERENCE else None

@@ -170,7 +170,9 @@ def branches_of(
                 is_unwanted = (symbol in problem.unknowns) != unknowns_first
                 is_mixed = {-1, 1} <= evident_signs(rest, signs)
                 uses = sum(symbol in symbols_of(other) for other in equations)
-                rank = is_unwanted, {-1, 1} <= found, 0 in found, uses > 2, is_mixed, length
+                # An unknown is best solved for where its slope is constant, which keeps the other equations' degree.
+                bends = symbol in problem.unknowns and not slope.free_symbols.isdisjoint(problem.unknowns)
+                rank = (is_unwanted, bends), {-1, 1} <= found, 0 in found, uses > 2, is_mixed, length
                 options.append((rank, len(options), equation, symbol, slope, rest))
     if not options:
         return [problem]

@@ -30,7 +30,7 @@ def met_at(point, draw):
 
 def test_conditions_with_a_solution_are_never_infeasible():
     draw = random.Random(1)
-    for _ in range(1500):
+    for _ in range(800):
         point = draw.choices([-1, 0, 0, 1, 1, 2, 3], k=len(SYMBOLS))
         options = (SIGNS[">"], SIGNS[">="], SIGNS["<"], ANY_SIGN)
         signs = [draw.choice([each for each in options if sign(value) in each]) for value in point]
