@@ -5,6 +5,7 @@ from math import prod
 from random import Random
 from typing import TypeVar
 
+import numpy as np
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 from sympy.utilities.iterables import strongly_connected_components
@@ -12,10 +13,12 @@ from sympy.utilities.iterables import strongly_connected_components
 from sirsc.analysis.branches import Branch, NoFormula
 from sirsc.analysis.factoring import factored, hidden
 from sirsc.analysis.signs import NONNEGATIVE
+from sirsc.notation.tidy import expanded_size
 
 Node = TypeVar("Node", bound=Hashable)
 
-_MOST_TERMS = 2000
+_MOST_TERMS = 500
+_MOST_EXACT_ROWS = 30
 NO_CLOSED_FORM = "there is no closed form"
 
 
@@ -51,8 +54,8 @@ def over_field(matrix: sp.Matrix) -> tuple[DomainMatrix, dict[sp.Symbol, sp.Expr
 
 def require_small(matrix: sp.Matrix) -> None:
     """The terms of a determinant multiply with each row that is full of names."""
-    choices = (len({name for entry in matrix.row(i) for name in entry.free_symbols}) for i in range(matrix.rows))
-    if matrix.rows > 3 and prod(max(1, count) for count in choices) > _MOST_TERMS:
+    choices = (sum(expanded_size(entry) for entry in matrix.row(i) if entry != 0) for i in range(matrix.rows))
+    if matrix.rows > 2 and matrix.free_symbols and prod(max(1, count) for count in choices) > _MOST_TERMS:
         raise NoFormula("the formula would be too long")
 
 
@@ -65,10 +68,19 @@ def solve(matrix: sp.Matrix, right: sp.Matrix) -> sp.Matrix:
     found = sp.zeros(*right.shape)
     for block in matrix_blocks(matrix):
         part, source = matrix.extract(block, block), (right - matrix * found)[block, :]
-        solved = (adjugate(part) * source / factored(determinant(part))).applyfunc(factored)
+        solved = (_inverse(part) * source).applyfunc(factored)
         for place, row in enumerate(block):
             found[row, :] = solved[place, :]
     return found
+
+
+def _inverse(matrix: sp.Matrix) -> sp.Matrix:
+    if matrix.rows > _MOST_EXACT_ROWS and not matrix.free_symbols:
+        return sp.Matrix(np.linalg.inv(np.array(matrix, dtype=float)))
+    if all(entry.is_Rational for entry in matrix):
+        return DomainMatrix.from_Matrix(matrix).to_field().to_dense().inv().to_Matrix()
+    scale = factored(determinant(matrix))
+    return adjugate(matrix) / scale
 
 
 def adjugate(matrix: sp.Matrix) -> sp.Matrix:
@@ -108,6 +120,10 @@ def is_stable(branch: Branch, matrix: sp.Matrix) -> bool:
     for block in matrix_blocks(matrix):
         part, size = matrix.extract(block, block), len(block)
         require_small(part)
+        if size > 3 and all(entry.is_number for entry in part):
+            eigenvalues = np.linalg.eigvals(np.array(part, dtype=float))
+            if eigenvalues.real.max() < -1e-9 * np.abs(eigenvalues).max():
+                continue
         if all(branch.knowledge.signs(entry) <= NONNEGATIVE for entry in off_diagonal(part)):
             test = -part
         else:

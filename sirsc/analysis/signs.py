@@ -52,7 +52,7 @@ def relation(expr: sp.Expr, signs: Signs) -> Any:
     left = sp.Add(*(term for term in summands if not term.could_extract_minus_sign()))
     if left.is_number:
         left, right, signs = right, left, times(signs, NEGATIVE)
-    return _RELATIONS[signs](left, right)
+    return _RELATIONS[signs](left, right, evaluate=expr.is_number)
 
 
 def _divisors(exprs: Iterable[Any]) -> set[sp.Symbol]:

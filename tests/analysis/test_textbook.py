@@ -188,6 +188,18 @@ def test_age_groups(build, size):
     assert found.elasticities == approx({"C": 1, "beta": 1, "g": -1}, abs=1e-5)
 
 
+def test_patches_with_dense_migration(build):
+    moves, beta = np.round(np.random.default_rng(4).uniform(0, 0.05, (4, 4)), 3), np.array([0.3, 0.1, 0.2, 0.25])
+    model = build(f"""index p = 1..4; compartment S[p] = 99, I[p] = 1; infected I
+    parameter b[p] = {beta.tolist()}, M[p, p] = {moves.tolist()}; S[p] -> I[p] : b[p]*S[p]*I[p]/100
+    I[p] -> S[p] : I[p]/10; S[i] -> S[j] : M[i, j]*S[i] for i in p, j in p
+    I[i] -> I[j] : M[i, j]*I[i] for i in p, j in p""")
+    generator = moves.T - np.diag(moves.sum(axis=1))
+    people = linalg.null_space(generator)[:, 0]
+    expected = radius(np.diag(beta * 4 * people / people.sum()), np.eye(4) / 10 - generator)
+    assert model.r0().value == approx(expected, rel=1e-10)
+
+
 def test_160_age_groups_get_a_number(build):
     model, force = age_model(build, 160)
     assert (model.r0().expr, model.r0().value) == (None, approx(force / 0.2, rel=1e-10))
