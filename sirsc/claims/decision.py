@@ -50,10 +50,10 @@ class Decision:
 
 
 @lru_cache(maxsize=512)
-def _law_holds(law: Law) -> bool:
+def _law_holds(law: Law) -> bool | None:
     meaningful = all_of(well_formed(law.domain), law.domain)
     problem = Problem(meaningful, all_of(well_formed(law.fact), law.fact))
-    return decide([problem], Budget(1), needs_witness=False).status == "proved"
+    return {"proved": True, "refuted": False}.get(decide([problem], Budget(1), needs_witness=False).status)
 
 
 class _Hunt:
@@ -63,9 +63,9 @@ class _Hunt:
         self.posed, self.branch, self.bodies = posed, branch, bodies
         self.search = Search(branch, self._meets_laws)
 
-    def _meets_laws(self, point: Point) -> bool:
+    def _meets_laws(self, point: Point) -> bool | None:
         exact = {symbol: rational(value) for symbol, value in point.items() if isinstance(value, Fraction)}
-        return all(_law_holds(law.at(exact)) for law in self.branch.laws)
+        return next((found for law in self.branch.laws if not (found := _law_holds(law.at(exact)))), True)
 
     def _found(self, point: Point | None) -> Counterexample | None:
         whole = None if point is None else completed(self.branch, point)

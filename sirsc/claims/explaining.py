@@ -50,7 +50,8 @@ class Scene:
     def equalities(self) -> list[sp.Expr]:
         """What `assume` makes 0, such as a + b + c - 1."""
         facts = conjuncts(assumptions(self.reading.system)[0])
-        return [part.gap for part in facts if isinstance(part, Relation) and part.operator == "=="]
+        gaps = (part.gap for part in facts if isinstance(part, Relation) and part.operator == "==")
+        return [gap if self.reading.at_values else put(gap, self.reading.fixed) for gap in gaps]
 
     def text(self, expr: sp.Expr) -> str:
         return to_text(expr, self.reading.system.regimes)

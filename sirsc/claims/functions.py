@@ -22,6 +22,7 @@ from sirsc.claims.formulas import (
     well_formed,
 )
 from sirsc.claims.problem import Body, Law, Problem
+from sirsc.notation.text import to_text
 from sirsc.system.records import apply_body
 
 MOST_INSTANCES = 40
@@ -52,7 +53,7 @@ def at_trial_values(law: Law) -> Formula:
 
 def instances(problem: Problem) -> Formula:
     """Consequences of the laws: each at the arguments that the problem uses, and at the mean values between them."""
-    calls = atoms(all_of(problem.hypotheses, problem.goal), Abstract)
+    calls = list(dict.fromkeys(atoms(problem.goal, Abstract) + atoms(problem.hypotheses, Abstract)))
     found, between = _mean_values(list(combinations(calls[:8], 2)), problem.laws)
     # Again, for the slopes: so f'' <= 0 gives f(x) - f(0) <= f'(0) x.
     more, further = _mean_values(list(product(between[:4], calls[:8])), problem.laws)
@@ -88,7 +89,26 @@ def _mean_values(pairs: list[tuple[Abstract, Abstract]], laws: tuple[Law, ...]) 
                 any_of(relation(a, "==", b), *inside), relation(first - second, "==", slopes[-1] * (a - b))
             )
             facts.append(implies(all_of(defined(first), defined(second)), theorem))
+            if len(first.args) == 1 and _are_mixed(first, slopes[-1], laws):
+                for power in (1, -1):
+                    facts.append(_weighted_mean_value(first, second, power, slopes))
     return facts, slopes
+
+
+def _are_mixed(call: Abstract, slope: Abstract, laws: tuple[Law, ...]) -> bool:
+    """Whether one assumption holds both f and f', as those on x f(x) and f(x)/x do."""
+    parts = (part for law in laws for part in relations(law.fact))
+    return any({type(call), type(slope)} <= set(map(type, atoms(part, Abstract))) for part in parts)
+
+
+def _weighted_mean_value(first: Abstract, second: Abstract, power: int, calls: list[Abstract]) -> Formula:
+    """The mean value theorem for x^power f(x) between positive arguments. Its new calls are added to `calls`."""
+    (a,), (b,), c = first.args, second.args, sp.Dummy("between", real=True)
+    calls.append(middle := first.func(c))
+    inside = (all_of(relation(low, "<", c), relation(c, "<", high)) for low, high in ((a, b), (b, a)))
+    change = relation(a**power * first - b**power * second, "==", (c**power * middle).diff(c) * (a - b))
+    premise = all_of(defined(first), defined(second), relation(a, ">"), relation(b, ">"))
+    return implies(premise, all_of(relation(c, ">"), any_of(relation(a, "==", b), *inside), change))
 
 
 @lru_cache(maxsize=64)
@@ -111,6 +131,17 @@ def example_bodies(arities: Mapping[str, int]) -> Iterator[dict[str, Body]]:
     choices = islice(product(*(range(len(options)) for options in shapes)), 100_000)
     for choice in sorted(choices, key=lambda places: (max(places, default=0), sum(places)))[:MOST_EXAMPLES]:
         yield {name: options[place] for name, options, place in zip(arities, shapes, choice, strict=True)}
+
+
+def example_settings(arities: Mapping[str, int]) -> Iterator[dict[str, str]]:
+    """Bodies with coefficients 1, as they would be written in a model."""
+    for bodies in example_bodies(arities):
+        yield {
+            f"{name}({', '.join(variable.name for variable in variables)})": to_text(
+                put(body, dict.fromkeys(body.free_symbols - set(variables), sp.S.One))
+            )
+            for name, (variables, body) in bodies.items()
+        }
 
 
 def with_bodies(expr: sp.Expr, bodies: Mapping[str, Body]) -> sp.Expr:

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
+from itertools import islice
 from typing import Any, TypeVar
 
 import sympy as sp
@@ -10,6 +12,7 @@ from sirsc.analysis.budget import OutOfTime, within
 from sirsc.claims.differences import difference, shortest
 from sirsc.claims.explaining import Scene
 from sirsc.claims.formulas import TRUE, Formula, Undecidable, all_of, any_of, put, relation
+from sirsc.claims.functions import example_settings
 from sirsc.claims.omissions import is_contradictory, left_out
 from sirsc.claims.posing import Question
 from sirsc.claims.problem import Budget
@@ -20,12 +23,14 @@ from sirsc.claims.statements import Reading, read
 from sirsc.claims.verdict import Verdict
 from sirsc.errors import Error
 from sirsc.system.records import System
+from sirsc.system.settings import settings_from
 
 Result = TypeVar("Result")
 Source = Callable[[System, Mapping[sp.Symbol, sp.Expr]], Quantities]
 
 MAIN_SHARE = 0.75
 OPTIONAL_SECONDS = 4.0
+MOST_EXAMPLES = 8
 
 ONLY_AT_ZERO = "it fails only where a parameter is 0, and is proved where all are positive"
 
@@ -71,11 +76,34 @@ class Judge:
             return replace(blank, reason=self._contradiction)
         return self._judged(blank)
 
+    def _with_examples(self, verdict: Verdict, names: tuple[str, ...]) -> Verdict:
+        """A quantity that has no formula for a general function can still be computed for examples of it."""
+        reading, agreed = self.reading, []
+        arities = {function.name: len(function.arguments) for function in reading.system.functions}
+        for settings in islice(example_settings({name: arities[name] for name in names}), MOST_EXAMPLES):
+            program = reading.program.with_settings(settings_from(settings))
+            example = self._optional(partial(read, program, reading.node, reading.at_values))
+            if example is None or self.budget.left < self.budget.seconds / 10:
+                continue
+            blank = replace(verdict, notes=(), left_out=())
+            found = type(self)(example, self.source, self.budget.part(0.4)).verdict(blank)
+            if found.verdict == "refuted":
+                point = {**(found.counterexample or {}), **settings}
+                return replace(
+                    found, counterexample=point, correct=None, difference=None, same_threshold=None, notes=()
+                )
+            agreed += [", ".join(map(" = ".join, settings.items()))] * (found.verdict != "undecided")
+        if not agreed:
+            return verdict
+        return replace(
+            verdict, verdict="supported", reason=f"no proof was found, and no counterexample with {'; '.join(agreed)}"
+        )
+
     def _judged(self, blank: Verdict) -> Verdict:
         finding = self._settle(lambda statement: (TRUE, statement.body), MAIN_SHARE)
         verdict = self._reported(blank, finding)
         if finding.example is None:
-            return verdict
+            return self._with_examples(verdict, finding.needs_bodies) if finding.needs_bodies else verdict
         scene = Scene(self.reading, finding.example)
         if link := self._optional(scene.failing_link):
             verdict = replace(verdict, **(self._optional(lambda: self._correction(scene, link)) or {}))
@@ -140,9 +168,7 @@ class Judge:
             if exact.is_number or not correct.free_symbols - self.reading.derived.keys():
                 is_short = exact.is_number and len(scene.text(exact)) <= 24 and link.operator == "=="
                 return found | {"correct": scene.text(exact) if is_short else f"{scene.value(side):.10g}"}
-        if correct != scene.situation.resolve(side) or side not in self.reading.derived:
-            correct = shortest(self.reading.system, correct, scene.equalities)
-        return found | {"correct": scene.text(correct)}
+        return found | {"correct": scene.text(shortest(self.reading.system, correct, scene.equalities))}
 
     def _compared(self, verdict: Verdict, scene: Scene, link: Link, holds_inside: bool) -> Verdict:
         assert link.ours is not None

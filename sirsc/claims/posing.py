@@ -96,7 +96,7 @@ class Poser:
         for statement in self.reading.statements:
             premise, goal = question(statement)
             known = all_of(self._facts, statement.domain, statement.given, premise)
-            used = self._used(symbols_of(all_of(known, statement.body)) | symbols_of(goal))
+            used = self._used(symbols_of(known) | symbols_of(statement.body) | symbols_of(goal))
             if balance is None and any(derived.kind == "endemic" for derived in used):
                 known = all_of(known, self.quantities.balance())
             known = all_of(known, balance or TRUE)
@@ -226,15 +226,16 @@ class Poser:
     def _threshold(self, chosen: Mapping[Derived, Alternative]) -> Formula:
         """Without noise the exponent has the sign of R0 - 1, which serves where it has no formula."""
         whole = (pair for pair in chosen.items() if pair[0].arguments == (None,) and not pair[0].variables)
-        found = {derived.kind: (derived, item) for derived, item in whole}
+        found = {derived.kind: item for derived, item in whole}
         if found.keys() != {"R0", "exponent"} or is_noisy(self.quantities.system):
             return TRUE
-        (exponent, growth), (_, reproduction) = found["exponent"], found["R0"]
-        if growth.value != exponent.symbol or growth.sign is not None or reproduction.value is None:
+        growth, reproduction = found["exponent"], found["R0"]
+        assert growth.value is not None and reproduction.value is not None
+        if not (growth.hidden or reproduction.hidden) or growth.sign is not None or growth.value.has(sp.oo, -sp.oo):
             return TRUE
         if reproduction.value.has(sp.oo):
-            return relation(exponent.symbol, ">") if reproduction.value == sp.oo else TRUE
-        return _same_sign(exponent.symbol, reproduction.value - 1)
+            return relation(growth.value, ">") if reproduction.value == sp.oo else TRUE
+        return _same_sign(growth.value, reproduction.value - 1)
 
     def _at_values(self, laws: tuple[Law, ...]) -> tuple[Law, ...]:
         whole = (

@@ -61,7 +61,7 @@ def _without_equality(part: Relation) -> Relation:
 class Search:
     """`accept` has the last word on a point. `tried` counts the points that met the hypotheses."""
 
-    def __init__(self, problem: Problem, accept: Callable[[Point], bool] = lambda point: True) -> None:
+    def __init__(self, problem: Problem, accept: Callable[[Point], bool | None] = lambda point: True) -> None:
         self.problem = problem
         self.accept = accept
         self.symbols = problem.symbols
@@ -113,10 +113,9 @@ class Search:
             self.witness = point
         if not evaluation.holds(self.denial):
             return False
-        if not self.accept(point):
-            self.is_suspect = True
-            return False
-        return True
+        is_accepted = self.accept(point)
+        self.is_suspect |= is_accepted is None
+        return bool(is_accepted)
 
     def simplified(self, point: Point) -> Point:
         """Round one coordinate after another, as long as the point stays a counterexample."""

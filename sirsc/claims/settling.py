@@ -56,6 +56,7 @@ class Finding:
     is_doubted: bool = False
     holds_inside: bool = False
     in_vain: int = 0
+    needs_bodies: tuple[str, ...] = ()
     posed: Posed = field(default_factory=Posed)
     estimates: Mapping[Derived, analysis.Quantity] = field(default_factory=dict)
 
@@ -83,7 +84,7 @@ def settle(
         )
     is_on_edge = found.example is not None and any(found.example.point.get(p) == 0 for p in quantities.may_vanish)
     is_open = found.word in ("supported", "undecided") and not found.is_vacuous
-    if not (is_on_edge or (is_open and (has_hazy_edges or posed.is_explicit))):
+    if not (is_on_edge or is_open):
         return found
     try:
         inside = inside or within(budget.left / 3, partial(interior.pose, question, balance))
@@ -96,7 +97,7 @@ def settle(
         return replace(found, holds_inside=within_it.word == "proved")
     if within_it.word == "proved" and not found.is_doubted:
         reason = "it is proved where every parameter is positive; where some are 0, no counterexample was found"
-        return replace(found, word="supported", reason=reason)
+        return replace(found, word="supported", reason=reason, needs_bodies=())
     return replace(within_it, posed=posed) if has_hazy_edges and within_it.word == "supported" else found
 
 
@@ -150,7 +151,8 @@ def _from_numbers(poser: Poser, question: Question, hazy: list[Problem], budget:
     parts = [*expressions(quantities.system), *starts, *(d.arguments[0] for d in hidden if d.kind == "mean")]
     free = [p.symbol for p in system.parameters if p.symbol not in quantities.fixed]
     if names := sorted({call.name for part in parts for call in part.atoms(Abstract)}):
-        raise Undecidable(f"{obstacle or 'there is no formula'}; with a body for {', '.join(names)} it can be computed")
+        reason = f"{obstacle or 'there is no formula'}; with a body for {', '.join(names)} it can be computed"
+        return Finding("undecided", reason, needs_bodies=tuple(names))
     if any(part.has(*free) for part in parts):
         return _by_sampling(poser, question, _parameter_sets(poser, hazy[0], free), "sets of parameter values", budget)
     return _by_estimates(poser, question, list(hidden), budget)

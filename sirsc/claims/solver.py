@@ -160,7 +160,8 @@ def _run(script: str, names: Sequence[str], seconds: float, attempt: int) -> tup
     """Z3 works on another thread, since it can overrun its own time limit and would hold up Ctrl-C."""
     import z3
 
-    context, budget, result = z3.Context(), Budget(seconds), []
+    contexts: list[Any] = []
+    budget, result = Budget(seconds), []
 
     def number(value: Any) -> Fraction | Enclosure:
         if z3.is_rational_value(value):
@@ -169,6 +170,8 @@ def _run(script: str, names: Sequence[str], seconds: float, attempt: int) -> tup
         return Enclosure(middle - radius, middle + radius)
 
     def work() -> None:
+        # Made here, where no time limit can interrupt it halfway.
+        contexts.append(context := z3.Context())
         try:
             # The order of the variables decides between milliseconds and hours, so later attempts shuffle it.
             options = {"shuffle_vars": True, "reorder": False, "seed": attempt} if attempt else {}
@@ -191,6 +194,7 @@ def _run(script: str, names: Sequence[str], seconds: float, attempt: int) -> tup
         for _ in range(50):
             if not thread.is_alive():
                 break
-            context.interrupt()
+            for context in contexts:
+                context.interrupt()
             thread.join(_POLL)
     return result[0] if result else ("unknown", [])

@@ -33,6 +33,8 @@ class TheoremJudge(Judge):
 
         finding = self._settle(question, MAIN_SHARE * 0.8)
         verdict = self._reported(blank, finding)
+        if finding.needs_bodies:
+            return self._with_examples(verdict, finding.needs_bodies)
         if may_be_bistable and (finding.holds_inside or finding.word in ("proved", "supported")):
             endemic = self._no_stable_state(self.reading, lambda statement: (statement.body, TRUE))
             if endemic.example is not None and not (finding.holds_inside and endemic.holds_inside):

@@ -127,6 +127,7 @@ TRUE = {
         "R0 == beta*L*f'(0)/(mu*(mu + g))",
         "R0 == beta*L/(mu*(mu + g)) given f(x) = x/(1 + x)",
         "f(I) <= f'(0)*I",
+        "f(S + I)/(S + I) <= f(I)/I given x*f'(x) <= f(x) for x > 0",
         "f(I) <= I given f(x) <= x for x > 0",
     ],
     "regimes": [
@@ -257,6 +258,8 @@ def test_a_failure_at_zero_alone_is_named():
         ("general", "R0 == 5 given f(x) < 0 for x > 1", "contradict"),
         ("general", "R0 == 5 given f(x) = x^2", "contradict"),
         ("seir", "R0 == 1/((g + 1)^2 - g^2 - 2*g - 1)", "divides by zero"),
+        ("seir", "2 < 1 given R0 < 0", "no point"),
+        ("general", "2 < 1 given f(1 + g) < 0", "contradict"),
         ("seir", "extinct if b < 0", "never holds"),
         ("regimes", "endemic(I) == 1", "no equilibrium"),
     ],
@@ -278,6 +281,15 @@ def test_a_number_from_quadrature_supports_and_refutes_but_proves_nothing():
     value = invgamma(6, scale=50).expect(lambda s: s / (1 + s))
     claims = (f"mean(S/(1 + S)) ~= {value:.5f}", f"mean(S/(1 + S)) ~= {value + 1e-3:.5f}")
     assert [check("saturated", claim, at_values=True).verdict for claim in claims] == ["supported", "refuted"]
+
+
+def test_an_exponent_without_a_formula_is_tested_on_examples_of_a_function():
+    """It is the mean of S/f(S), which is not its value at the mean."""
+    text = "compartment S = 1, I = 1\ninfected I\nparameter L = 2, s = 1\nfunction f(x)\nassume f(x) > 0 for x >= 0\n"
+    general = sirsc.parse(text + "noise W\ndS = (L - S - S*I/f(S)) dt + s*S dW\ndI = (S*I/f(S) - I) dt")
+    (verdict,) = general.check("exponent == L/f(L) - 1")
+    assert verdict.verdict == "refuted"
+    assert "x" in verdict.counterexample["f(x)"]
 
 
 def test_a_mean_without_a_formula_may_be_infinite():
