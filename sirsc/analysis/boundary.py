@@ -281,11 +281,19 @@ class Boundary:
             return self._settle_logistic(x, curve[1], -curve[2], shocks)
         return None if shocks or drift.has(ByRegime) else self._settle_monotone(x, drift)
 
+    def _feeds_at_random(self, source: sp.Symbol, x: sp.Symbol) -> bool:
+        """Whether x gathers what a source with noise of its own gives off while it fades."""
+        slopes = [sp.cancel(noise.get(source, sp.S.Zero) / source) for noise in self.noises]
+        parts = [derivative(self.drift[x], source), self.variance(slopes, slopes), self.start[source]]
+        return not self.drivers(*parts) and all(map(self.branch.nonzero, parts))
+
     def _settle_linear(self, x: sp.Symbol, inflow: sp.Expr, loss: sp.Expr, shocks: list[sp.Expr]) -> sp.Expr | None:
         """dx = (inflow - loss x) dt + shocks."""
         if loss == 0 and not shocks and not inflow.has(ByRegime):
             if self.branch.nonzero(inflow):
                 raise self.unbounded(x)
+            if any(self._feeds_at_random(y, x) for y in sorted(self.uses[x] & self.start.keys() - {x}, key=str)):
+                raise Undefined(f"without infection {x.name} ends up where chance takes it, so it has no one law")
             raise NoFormula(f"where {x.name} ends up depends on the way there")
         if inflow != 0 and in_regime(loss, 0) == 0:
             return None

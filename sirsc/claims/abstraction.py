@@ -214,8 +214,9 @@ class Abstraction:
             between = all_of(relation(y, "<", x - 1), relation(x * y, ">", x - 1))
             self._state(self.facts, [x], implies(relation(x, ">"), any_of(at_one, between)))
             above, below = (relation((x + 1) * y, operator, 2 * (x - 1)) for operator in (">=", "<="))
-            self._state(self.hints, [x], any_of(relation(x, "<", 1), above))
-            self._state(self.hints, [x], any_of(relation(x, ">", 1), relation(x, "<="), below))
+            under, over = (relation(2 * x * y, operator, x**2 - 1) for operator in ("<=", ">="))
+            self._state(self.hints, [x], any_of(relation(x, "<", 1), all_of(above, under)))
+            self._state(self.hints, [x], any_of(relation(x, ">", 1), relation(x, "<="), all_of(below, over)))
 
     def _exp(self, argument: sp.Expr) -> sp.Expr:
         argument = sp.expand(argument)

@@ -102,3 +102,9 @@ def test_the_counterexample_to_condition_3_2_holds_by_hand():
 def test_the_page_is_current():
     page = runpy.run_path(str(DOCS / "generate_papers.py"))["page"]
     assert (DOCS / "papers.md").read_text(encoding="utf-8") == page(verdicts), "run python docs/generate_papers.py"
+
+
+@pytest.mark.parametrize("name", ["sir", "sirs", "levy_jumps", "zinihi2024"])
+def test_r0_below_one_gives_extinction_with_every_parameter_allowed_to_be_zero(name):
+    """Noise only lowers the exponent in these models, since their growth rates are concave in S."""
+    assert sirsc.load(name).check("extinct if R0 < 1")[0].verdict == "proved"
