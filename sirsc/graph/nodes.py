@@ -14,9 +14,8 @@ import numpy as np
 CONSTANT, SLOW, FAST = range(3)
 
 _ON_FLOATS: dict[str, Callable[..., Any]] = {
-    **{
-        name: getattr(operator, name) for name in ("add", "sub", "mul", "truediv", "neg", "abs", "lt", "le", "eq", "ne")
-    },
+    **{name: getattr(operator, name) for name in ("add", "sub", "mul", "truediv", "neg", "abs")},
+    **{name: getattr(operator, name) for name in ("lt", "le", "eq", "ne")},
     **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "floor", "ceil", "sin", "cos", "tan", "tanh")},
     "power": np.power,
     "and": np.logical_and,

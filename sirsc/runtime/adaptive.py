@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from sirsc.runtime.control import Cell, each, subroutine, when
 from sirsc.runtime.layout import ACCEPT, ERROR, LEFT, RELATIVE_ERROR, STEP, STIFF, Kernel
+from sirsc.runtime.memory import Constants, Rows
 from sirsc.runtime.operations import as_float, maximum, nan, where
-from sirsc.runtime.tracing import Cell, Constants, Rows, any_lane, each, subroutine, when
+from sirsc.runtime.tracing import any_lane
 
 TOLERANCE = 1e-10
 EXTRAPOLATIONS = 6

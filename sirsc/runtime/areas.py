@@ -2,9 +2,11 @@
 
 import math
 
+from sirsc.runtime.control import Cell, each
 from sirsc.runtime.layout import RUN_CONSTANTS, Kernel
+from sirsc.runtime.memory import Constants, Rows
 from sirsc.runtime.streams import spare_normals
-from sirsc.runtime.tracing import F64, I64, Cell, Constants, Rows, Value, each, llvm
+from sirsc.runtime.tracing import F64, I64, Value, llvm
 
 
 def area_terms(noises: int, step: float) -> int:

@@ -6,9 +6,11 @@ Small means are drawn by inversion. Others use transformed rejection: BTRS and P
 import math
 from collections.abc import Callable
 
+from sirsc.runtime.control import Cell, loop, subroutine, when
 from sirsc.runtime.elementary import lanes_exp, lanes_log, polynomial
+from sirsc.runtime.memory import Rows
 from sirsc.runtime.streams import spare_stream
-from sirsc.runtime.tracing import Cell, Rows, Value, any_lane, choose, llvm, loop, subroutine, when
+from sirsc.runtime.tracing import Value, any_lane, choose, llvm
 
 _SMALL_MEAN = 10.0
 

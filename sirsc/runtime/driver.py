@@ -9,7 +9,9 @@ from typing import Any
 
 from sirsc.runtime.adaptive import Integrator
 from sirsc.runtime.areas import draw_areas
+from sirsc.runtime.control import Cell, compile_traced, each, loop, subroutine, when
 from sirsc.runtime.layout import (
+    ACCEPT,
     AGAIN,
     ALERT,
     COMMON_ROWS,
@@ -29,6 +31,7 @@ from sirsc.runtime.layout import (
     STALLED,
     STATUS_ROWS,
     STEP,
+    SWEEPS_BETWEEN_LOOKS,
     UNIFORM,
     UNIFORM_2,
     UNIFORM_3,
@@ -36,6 +39,7 @@ from sirsc.runtime.layout import (
     WIDTH,
     Kernel,
 )
+from sirsc.runtime.memory import Constants, Memory, Rows
 from sirsc.runtime.operations import as_float, cos, sqrt
 from sirsc.runtime.streams import (
     Stream,
@@ -45,26 +49,9 @@ from sirsc.runtime.streams import (
     spare_normals,
     spare_stream,
     standard_exponential,
+    waiting_and_choice,
 )
-from sirsc.runtime.tracing import (
-    F64,
-    I64,
-    LANES,
-    Cell,
-    Constants,
-    Memory,
-    Rows,
-    Value,
-    any_lane,
-    choose,
-    compile_traced,
-    each,
-    lane_count,
-    literal,
-    loop,
-    subroutine,
-    when,
-)
+from sirsc.runtime.tracing import F64, I64, LANES, Value, any_lane, choose, lane_count, literal
 from sirsc.runtime.wide import WideRows
 
 # What a call passes, in one array of integers: addresses, then sizes, then two words shared with the caller.
@@ -95,7 +82,7 @@ class Driver:
         self.c = Constants(self.array("constants").raw)
         raw = self.array("workspace").raw
         self.workspace = WideRows(raw, kernel.first_wide, kernel.rows) if wide else Rows(raw)
-        self.vectors, self.batch_position, self.done = Cell(0), Cell(0), Cell(0)
+        self.vectors, self.batch_position, self.done, self.sweeps = Cell(0), Cell(0), Cell(0), Cell(0)
         self.is_plain = kernel.motion == "steps" and not {"fire", "events"} & kernel.pieces.keys()
 
     def array(self, name: str, element: Any = F64) -> Memory:
@@ -127,7 +114,7 @@ class Driver:
             remaining = self.given["count"] - first.value
             leave_if((remaining <= 0) | self.stopped())
             self.vectors.value = (choose(remaining < width, remaining, width) + (self.lanes - 1)) / self.lanes
-            self.batch_position.value = self.batch_steps
+            self.batch_position.value, self.sweeps.value = self.batch_steps, 0
             for vector, w in self.block():
                 self.start(w, first.value + vector * self.lanes)
             for number in each(self.given["segments"]):
@@ -284,22 +271,37 @@ class Driver:
             leave_if(~any_lane(self.unfinished(w, substeps)) | self.stopped())
 
     def exact_steps(self, end: Value) -> None:
-        """A lane whose next event comes after `end` keeps its draws, and so finds the same event later."""
+        """A lane whose next event comes after `end` keeps its draw, and so finds the same event later."""
         for _, w in self.block():
             w[END] = end
+            self.call("refresh", w)
         with loop() as leave_if:
-            busy = Cell(end != end)
+            busy = Cell(0.0)
+            # Short loops, since the processor overlaps more turns of each than of one long one.
             for _, w in self.block():
                 stream = Stream(w, GRID_STREAM)
-                w[STEP], w[UNIFORM] = standard_exponential(stream.uniform()), stream.uniform()
+                stream.bits()
+                stream.take_back(w[ACCEPT] == 0.0)
+                stream.commit()
+            for _, w in self.block():
+                w[STEP], w[UNIFORM] = waiting_and_choice(Stream(w, GRID_STREAM).peek())
+            for _, w in self.block():
                 self.call("step", w)
-                moved = w[AGAIN] != 0.0
-                stream.commit(moved)
-                busy.value = busy.value | any_lane(moved)
-                with when(any_lane(w[ALERT] != 0.0), likely=False):
+                busy.value = busy.value + w[ACCEPT]
+                if self.kernel.block("alerts"):
+                    with when(any_lane(w[ALERT] != 0.0), likely=False):
+                        self.call("diagnose", w)
+                        self.settle(w)
+            self.sweeps.value = self.sweeps.value + 1
+            with when((self.sweeps.value & 0xFFFF) == 0, likely=False):
+                for _, w in self.block():
                     self.call("diagnose", w)
-                    self.settle(w)
-            leave_if(~busy.value | self.stopped())
+                    with when((self.sweeps.value & (SWEEPS_BETWEEN_LOOKS - 1)) == 0):
+                        self.call("overrun", w)
+                    self.call("refresh", w)
+            leave_if(~any_lane(busy.value != 0.0) | self.stopped())
+        for _, w in self.block():
+            self.call("diagnose", w)
 
     def locate(self, w: Rows) -> None:
         """Go back along the step to where a `when` turned true."""

@@ -7,7 +7,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from sirsc.runtime.tracing import Value, choose, llvm, mostly
+from sirsc.runtime.control import mostly
+from sirsc.runtime.tracing import Value, choose, llvm
 
 LN2_HIGH, LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _HALF_PI_PARTS = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)

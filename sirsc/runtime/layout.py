@@ -21,7 +21,7 @@ GRID_STREAM, SPARE_STREAM = 0, 4
     HIGH,
     ERROR,  # an adaptive step's error, over what is allowed
     RELATIVE_ERROR,  # the same with no absolute tolerance
-    ACCEPT,
+    ACCEPT,  # 1 where a trial step is taken; in an exact run, where the lane's draw was used
     STIFF,
     FAULT,  # from here on, what a path reports: 0, or the number of the message on why it failed
     FAULT_TIME,
@@ -34,6 +34,7 @@ GRID_STREAM, SPARE_STREAM = 0, 4
 COMMON_ROWS = 30
 ROW_NAMES = {row: name.lower() for name, row in dict(globals()).items() if name.isupper() and row in range(END, 30)}
 STATUS_ROWS = range(FAULT, COMMON_ROWS)
+SWEEPS_BETWEEN_LOOKS = 2**26  # events of an exact run, between looks at whether it will ever end
 STALLED = 1  # the one fault that a driver raises itself
 
 # The first of a kernel's run-time numbers.

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from sirsc.runtime.tracing import Cell, Constants, Memory, Rows, each, when
+from sirsc.runtime.control import Cell, each, when
+from sirsc.runtime.memory import Constants, Memory, Rows
 
 Shape = tuple[Callable[[Rows, Constants, Memory], None], int]
 

@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from sirsc.runtime.control import Cell, each, subroutine, when
 from sirsc.runtime.elementary import log_of_parts, polynomial, split_normal
 from sirsc.runtime.layout import SPARE_STREAM
-from sirsc.runtime.tracing import F32, F64, I32, I64, LANES, Cell, Memory, Rows, Value, choose, each, llvm, subroutine
+from sirsc.runtime.memory import Memory, Rows
+from sirsc.runtime.tracing import F32, F64, I32, I64, LANES, Value, any_lane, choose, llvm
 
 NORMALS_A_DRAW = 4
 _GOLDEN = 0x9E3779B97F4A7C15
@@ -41,9 +43,13 @@ class Stream:
         self._rows = w.plain.after(first_row)
         self._words = [Cell(self._rows[word].bits()) for word in range(4)]
 
+    def peek(self) -> Value:
+        """The next draw of xoshiro256+, without taking it. Its few weak bits are the lowest."""
+        return self._words[0].value + self._words[3].value
+
     def bits(self) -> Value:
+        result = _rotate(self.peek(), 23) + self._words[0].value
         s0, s1, s2, s3 = (word.value for word in self._words)
-        result = _rotate(s0 + s3, 23) + s0
         s2, s3 = s2 ^ s0, s3 ^ s1
         for word, new in zip(self._words, (s0 ^ s3, s1 ^ s2, s2 ^ (s1 << 17), _rotate(s3, 45)), strict=True):
             word.value = new
@@ -52,6 +58,12 @@ class Stream:
     def uniform(self) -> Value:
         """Strictly between 0 and 1."""
         return ((self.bits() >> 12) | 0x3FF0000000000000).from_bits() - (1.0 - 2.0**-53)
+
+    def take_back(self, lanes: Value) -> None:
+        """Undo the draws of these lanes, which are seldom any."""
+        with when(any_lane(lanes)):
+            for row, word in enumerate(self._words):
+                word.value = llvm("arithmetic.fence", choose(lanes, self._rows[row], word.value.from_bits())).bits()
 
     def commit(self, lanes: Value | None = None) -> None:
         for row, word in enumerate(self._words):
@@ -71,6 +83,23 @@ def standard_exponential(uniform: Value) -> Value:
     return -log_of_parts(*split_normal(uniform))
 
 
+def _short_exponential(uniform: Value, complement: Value | None = None, scale: float = 1.0) -> Value:
+    """-scale log(uniform) in single precision. `complement` is 1 - uniform, which keeps small results exact."""
+    bits = uniform.bits() + (0x3F800000 - 0x3F3504F3)
+    m, halvings = ((bits & (2**23 - 1)) + 0x3F3504F3).from_bits(), 127 - (bits >> 23)
+    s = (1.0 - m if complement is None else choose(halvings == 0, complement, 1.0 - m)) / (m + 1.0)
+    series = polynomial(s * s, [scale * term for term in _SHORT_ATANH])
+    return halvings.cast("sitofp", F32) * (scale * math.log(2.0)) + s * series
+
+
+def waiting_and_choice(bits: Value) -> tuple[Value, Value]:
+    """An exponential from 31 bits of one draw, and a uniform from the other 33."""
+    high = (bits >> 33).cast("trunc", I32)
+    uniform, complement = (part.cast("sitofp", F32) * 2.0**-31 + 2.0**-32 for part in (high, high ^ (2**31 - 1)))
+    choice = ((bits & (2**33 - 1)) | 0x4120000000000000).from_bits() - (2.0**19 - 2.0**-34)
+    return _short_exponential(uniform, complement).cast("fpext", F64), choice
+
+
 def box_muller(first_bits: Value, second_bits: Value) -> list[Value]:
     """Two normals from each of two draws, worked out side by side in single precision.
 
@@ -81,11 +110,7 @@ def box_muller(first_bits: Value, second_bits: Value) -> list[Value]:
     both = first_bits.shuffled(second_bits, range(2 * count))
     high, low = (both >> 32).cast("trunc", I32), both.cast("trunc", I32)
     fine = (((high & 1) << 7) | (low & 127)).cast("sitofp", F32) * 2.0**-39 + 2.0**-40
-    bits = ((high >> 1).cast("sitofp", F32) * 2.0**-31 + fine).bits() + (0x3F800000 - 0x3F3504F3)
-    m = ((bits & (2**23 - 1)) + 0x3F3504F3).from_bits()
-    s = (1.0 - m) / (m + 1.0)
-    halvings = (127 - (bits >> 23)).cast("sitofp", F32)
-    radius = llvm("sqrt", halvings * math.log(4.0) + s * polynomial(s * s, [2 * term for term in _SHORT_ATANH]))
+    radius = llvm("sqrt", _short_exponential((high >> 1).cast("sitofp", F32) * 2.0**-31 + fine, scale=2.0))
     angle = (((low >> 9) | 0x3F800000).from_bits() - 1.5) * (math.pi / 2) + math.pi * 2.0**-25
     square = angle * angle
     sine, cosine = angle * polynomial(square, _SHORT_SIN), polynomial(square, _SHORT_COS)
@@ -101,8 +126,12 @@ def box_muller(first_bits: Value, second_bits: Value) -> list[Value]:
 
 def fill_normals(stream: Stream, target: Rows, count: int) -> None:
     """Fill `count` rows, rounded up to whole draws."""
-    for draw in each(-(-count // NORMALS_A_DRAW)):
-        for row, normal in enumerate(box_muller(stream.bits(), stream.bits())):
+    draws = -(-count // NORMALS_A_DRAW)
+    for draw in each(draws):
+        for row in range(2):
+            target[draw * NORMALS_A_DRAW + row] = stream.bits().from_bits()
+    for draw in each(draws):
+        for row, normal in enumerate(box_muller(*(target[draw * NORMALS_A_DRAW + row].bits() for row in range(2)))):
             target[draw * NORMALS_A_DRAW + row] = normal
 
 

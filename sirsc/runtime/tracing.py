@@ -7,7 +7,6 @@ No fast-math flag is set, so a path's result does not depend on its lane or on i
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import wraps
 from typing import Any
 
 from llvmlite import ir
@@ -23,12 +22,21 @@ def emit() -> Any:
     return _builders[-1]
 
 
+@contextmanager
+def tracing_into(builder: Any) -> Iterator[None]:
+    _builders.append(builder)
+    try:
+        yield
+    finally:
+        _builders.pop()
+
+
 def lane_count() -> int:
     """LANES, or 1 in the code for a single path."""
     return int(emit().module.lane_count)
 
 
-def _reals() -> Any:
+def reals() -> Any:
     return ir.VectorType(F64, lane_count())
 
 
@@ -41,7 +49,7 @@ def _shaped(element: Any, like: Any) -> Any:
 
 
 def literal(number: Any, kind: Any = None) -> "Value":
-    kind = kind or _reals()
+    kind = kind or reals()
     element = _element(kind)
     scalar = ir.Constant(element, int(number) if isinstance(element, ir.IntType) else float(number))
     return Value(scalar if kind is element else ir.Constant(kind, [scalar] * kind.count))
@@ -49,7 +57,7 @@ def literal(number: Any, kind: Any = None) -> "Value":
 
 def _alike(*operands: Any) -> list[Any]:
     """Python numbers and scalars take the type of the widest operand."""
-    kinds = [operand.raw.type for operand in operands if isinstance(operand, Value)] or [_reals()]
+    kinds = [operand.raw.type for operand in operands if isinstance(operand, Value)] or [reals()]
     kind = next((kind for kind in kinds if isinstance(kind, ir.VectorType)), kinds[0])
     return [(x.spread(kind) if isinstance(x, Value) else literal(x, kind)).raw for x in operands]
 
@@ -136,7 +144,7 @@ class Value:
 
     def spread(self, kind: Any = None) -> "Value":
         """A scalar copied to every lane."""
-        kind = kind or _reals()
+        kind = kind or reals()
         if isinstance(self.raw.type, ir.VectorType) or not isinstance(kind, ir.VectorType):
             return self
         empty = ir.Constant(ir.VectorType(self.raw.type, kind.count), ir.Undefined)
@@ -157,10 +165,10 @@ class Value:
         return Value(emit().shuffle_vector(self.raw, other.raw, places))
 
     def lane(self, index: Any) -> "Value":
-        return Value(emit().extract_element(self.raw, _integer(index)))
+        return Value(emit().extract_element(self.raw, as_index(index)))
 
 
-def _integer(index: Any) -> Any:
+def as_index(index: Any) -> Any:
     return index.raw if isinstance(index, Value) else I64(index)
 
 
@@ -173,206 +181,3 @@ def choose(condition: Value, then: Any, otherwise: Any) -> Value:
 
 def any_lane(mask: Value) -> Value:
     return Value(emit().bitcast(mask.raw, ir.IntType(mask.raw.type.count))) != 0
-
-
-class Memory:
-    """An array of scalars."""
-
-    def __init__(self, raw: Any, element: Any = F64) -> None:
-        self.raw, self.element = raw, element
-
-    @staticmethod
-    def at(address: Value, element: Any = F64) -> "Memory":
-        return Memory(emit().inttoptr(address.raw, element.as_pointer()), element)
-
-    def with_raw(self, raw: Any) -> "Memory":
-        return Memory(raw, self.element)
-
-    def __add__(self, offset: Any) -> "Memory":
-        return self.with_raw(emit().gep(self.raw, [_integer(offset)], inbounds=True))
-
-    def pointer(self, index: Any, kind: Any) -> Any:
-        return emit().bitcast((self + index).raw, kind.as_pointer())
-
-    def __getitem__(self, index: Any) -> Value:
-        value = Value(emit().load((self + index).raw))
-        return value.cast("sext", I64) if self.element == I32 else value
-
-    def __setitem__(self, index: Any, value: Value) -> None:
-        emit().store(value.raw, (self + index).raw)
-
-    def lanes(self, index: Any, count: int = 0) -> Value:
-        return Value(emit().load(self.pointer(index, ir.VectorType(self.element, count or lane_count())), align=8))
-
-    def set_lanes(self, index: Any, value: Any, count: int = 0) -> None:
-        kind = ir.VectorType(self.element, count or lane_count())
-        raw = (value.spread(kind) if isinstance(value, Value) else literal(value, kind)).raw
-        emit().store(raw, self.pointer(index, kind), align=8)
-
-    def latest(self, index: Any) -> Value:
-        """An element that another thread may change."""
-        return Value(emit().load_atomic((self + index).raw, "monotonic", 8))
-
-    def publish(self, index: Any, value: Value) -> None:
-        emit().store_atomic(value.raw, (self + index).raw, "monotonic", 8)
-
-
-class Constants:
-    """Numbers that are the same for every path and step, and after them a table of integers."""
-
-    def __init__(self, raw: Any) -> None:
-        self.raw = raw
-
-    def with_raw(self, raw: Any) -> "Constants":
-        return Constants(raw)
-
-    def __getitem__(self, index: Any) -> Value:
-        value = Memory(self.raw)[index]
-        value.raw.set_metadata("invariant.load", emit().module.add_metadata([]))
-        return value.spread()
-
-    def table(self, constants: int) -> Memory:
-        return Memory(Memory(self.raw).pointer(constants, I32), I32)
-
-
-class Rows:
-    """Working memory: each row holds one number for each lane."""
-
-    def __init__(self, raw: Any) -> None:
-        self.raw = raw
-
-    def with_raw(self, raw: Any) -> "Rows":
-        return Rows(raw)
-
-    @property
-    def plain(self) -> "Rows":
-        return Rows(self.raw)
-
-    def after(self, rows: Any) -> "Rows":
-        return self.with_raw((Memory(self.raw) + rows * lane_count()).raw)
-
-    def __getitem__(self, row: Any) -> Any:
-        return Memory(self.raw).lanes(row * lane_count())
-
-    def __setitem__(self, row: Any, value: Any) -> None:
-        Memory(self.raw).set_lanes(row * lane_count(), value)
-
-
-class Cell:
-    """A variable that keeps its value from one turn of a loop to the next."""
-
-    def __init__(self, first: Any) -> None:
-        first = first if isinstance(first, Value) else literal(first, I64 if isinstance(first, int) else None)
-        builder = emit()
-        with builder.goto_block(builder.function.entry_basic_block):
-            builder.position_at_start(builder.function.entry_basic_block)
-            self._slot = builder.alloca(first.raw.type)
-        self._kind = first.raw.type
-        self.value = first
-
-    @property
-    def value(self) -> Value:
-        return Value(emit().load(self._slot))
-
-    @value.setter
-    def value(self, new: Any) -> None:
-        emit().store((new if isinstance(new, Value) else literal(new, self._kind)).raw, self._slot)
-
-
-@contextmanager
-def when(condition: Value, likely: bool | None = None) -> Iterator[None]:
-    with emit().if_then(condition.raw, likely):
-        yield
-
-
-@contextmanager
-def loop() -> Iterator[Callable[[Value], None]]:
-    """Repeat a block. It is given a function that leaves the loop if its condition holds."""
-    builder = emit()
-    top, done = builder.append_basic_block("loop"), builder.append_basic_block("done")
-    builder.branch(top)
-    builder.position_at_end(top)
-
-    def leave_if(condition: Value) -> None:
-        rest = builder.append_basic_block("rest")
-        builder.cbranch(condition.raw, done, rest)
-        builder.position_at_end(rest)
-
-    yield leave_if
-    # Unrolling would add compile time, and the lanes already fill the pipeline.
-    module = builder.module
-    hint = module.add_metadata([ir.MetaDataString(module, "llvm.loop.unroll.disable")])
-    identity = ir.MDValue(module, [], str(len(module.metadata)))
-    identity.operands = (identity, hint)
-    builder.branch(top).set_metadata("llvm.loop", identity)
-    builder.position_at_end(done)
-
-
-def each(count: Any) -> Iterator[Value]:
-    """`for i in each(n)` is a loop in the kernel; `for i in range(n)` is n copies of its body."""
-    counter = Cell(0)
-    with loop() as leave_if:
-        index = counter.value
-        leave_if(index >= count)
-        yield index
-        counter.value = index + 1
-
-
-def subroutine(function: Callable[..., Any], is_rare: bool = False) -> Callable[..., Any]:
-    """Trace a function once, however often it is called. Arguments without a `raw` are fixed while tracing."""
-
-    @wraps(function)
-    def call(*arguments: Any) -> Any:
-        traced = [argument for argument in arguments if hasattr(argument, "raw")]
-        key = (function, *(type(a) if hasattr(a, "raw") else a if isinstance(a, int) else id(a) for a in arguments))
-        module = emit().module
-        known = vars(module).setdefault("subroutines", {})
-        if key not in known:
-            result = _reals() if function.__annotations__.get("return") is Value else ir.VoidType()
-            signature = ir.FunctionType(result, [argument.raw.type for argument in traced])
-            known[key] = body = ir.Function(module, signature, module.get_unique_name(f"sirsc.{function.__name__}"))
-            body.linkage = "internal"
-            if is_rare:
-                body.attributes.add("noinline")
-                body.attributes.add("cold")
-            raws = iter(body.args)
-            with _tracing(ir.IRBuilder(body.append_basic_block())):
-                value = function(*(a.with_raw(next(raws)) if hasattr(a, "raw") else a for a in arguments))
-                emit().ret_void() if value is None else emit().ret(value.raw)
-        called = emit().call(known[key], [argument.raw for argument in traced])
-        return Value(called) if called.type == _reals() else None
-
-    return call
-
-
-def mostly(value: Value, exceptions: Value, general: Callable[..., Value], *arguments: Value) -> Value:
-    """A value that is right except in some lanes, where a slower function is called."""
-    result = Cell(value)
-    with when(any_lane(exceptions), likely=False):
-        result.value = choose(exceptions, subroutine(general, is_rare=True)(*arguments), value)
-    return result.value
-
-
-@contextmanager
-def _tracing(builder: Any) -> Iterator[None]:
-    _builders.append(builder)
-    try:
-        yield
-    finally:
-        _builders.pop()
-
-
-def compile_traced(function: Callable[[Memory], None], lanes: int = LANES) -> Any:
-    """A Numba cfunc that takes an array of integers."""
-    from numba import cfunc, types
-    from numba.extending import intrinsic
-
-    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.module.lane_count = lanes
-        with _tracing(builder):
-            function(Memory(arguments[0], I64))
-        return context.get_dummy_value()
-
-    signature = types.void(types.CPointer(types.int64))
-    body = intrinsic(lambda context, arguments: (signature, lower))
-    return cfunc(signature)(lambda arguments: body(arguments))

@@ -18,7 +18,8 @@ from sirsc.runtime.elementary import (
     times_power_of_two,
     with_log_limits,
 )
-from sirsc.runtime.tracing import Rows, Value, choose, literal, llvm
+from sirsc.runtime.memory import Rows
+from sirsc.runtime.tracing import Value, choose, literal, llvm
 
 _LARGEST_LOG = 1e15
 _NO_SIZE = -1e18

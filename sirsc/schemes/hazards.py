@@ -76,7 +76,8 @@ class Hazards:
         return switch_rates(self.frame, read) + jumps
 
     def total(self, read: Reader) -> Node:
-        return maximum(ZERO, total(rate.value for rate in self.rates(read)))
+        summed = total(rate.value for rate in self.rates(read))
+        return where(summed > 0, summed, ZERO)  # never -0, whose reciprocal is -inf
 
     def checks(self, read: Reader) -> list[Check]:
         return [rate.check for rate in self.rates(read)]

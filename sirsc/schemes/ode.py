@@ -37,6 +37,7 @@ from sirsc.schemes.frame import (
     SLACK,
     START,
     STEP,
+    Check,
     Frame,
 )
 from sirsc.schemes.hazards import Hazards
@@ -47,6 +48,7 @@ from sirsc.system.records import System
 ERROR, RELATIVE_ERROR, ACCEPT, STIFF = map(common, (layout.ERROR, layout.RELATIVE_ERROR, layout.ACCEPT, layout.STIFF))
 SPAN = FINISH - START
 SHORTEST = 1e-14 * GRID_STEP  # a step this short is taken whatever its error, as at a jump in a rate
+_SHORTEST_RELATIVE = 5e-6 * SPAN
 _CLOCK_TOLERANCE = 1e-11
 _MOST_FORCED = 2000  # in one step of the grid
 _CHATTER = 2000  # attempts that get nowhere
@@ -82,6 +84,7 @@ class _Control:
         self.size = len(space.blocks["moving"][1])
         self.slopes = space.block("slopes", [f"slope {place}" for place in range(self.size)])
         self.scratch = space.reserve("scratch", adaptive.scratch_rows(self.size))
+        self.scale = maximum(*self.kept(adaptive.PEAK)[: len(frame.states)])
         self.active = ALIVE & (LEFT > 0)
         self.stride = frame.memory("stride", GRID_STEP)  # the step that the error would allow
         self.aim = frame.memory("aim", INF)  # a step at which the clock should run out
@@ -122,17 +125,37 @@ class _Control:
 
     def judge(self) -> Updates:
         """The rows hold the trial step's result."""
-        frame, h, active = self.frame, STEP, self.active
+        h = STEP
         least = (self.stride <= self.shortest) | ((h > self.stride) & (h <= 8.0 * SLACK))
         # Every compartment is followed to its own relative accuracy, unless that needs absurdly short steps.
-        hopeless = (h <= SPAN * 5e-6) & (RELATIVE_ERROR > 1e5)
-        relaxed = (self.lax > 0) | hopeless | (h <= SPAN * 5e-6)
+        hopeless = (h <= _SHORTEST_RELATIVE) & (RELATIVE_ERROR > 1e5)
+        relaxed = (self.lax > 0) | (h <= _SHORTEST_RELATIVE)
         error = where(relaxed, ERROR, maximum(RELATIVE_ERROR, ERROR))
         defined, within = equal(error, error), error <= 1
         factor = where(defined, minimum(5.0, maximum(0.1, 0.85 * apply("exp", -0.2 * apply("log", error)))), 0.1)
         stride = where(within & (h < self.stride), maximum(self.stride, h * factor), h * factor)
-        stride = where((ERROR <= 1) & ~relaxed, maximum(SPAN * 5e-6, stride), stride)
-        accept = defined & (within | least)
+        stride = where((ERROR <= 1) & ~relaxed, maximum(_SHORTEST_RELATIVE, stride), stride)
+        accept, updates = self.short_of_events(defined & (within | least))
+        forced, attempts = accept & ~within, self.attempts + flag(h >= self.stride)
+        stiff = attempts > 200 + 20 * self.size if self.size <= adaptive.LARGEST_STIFF_SYSTEM else FALSE
+        updates |= {
+            self.stride: minimum(GRID_STEP, maximum(self.shortest, stride)),
+            self.attempts: attempts,
+            self.forced: self.forced + flag(forced),
+            self.lax: where(hopeless & (ERROR <= 1), ONE, self.lax),
+            LOOSE: where(hopeless & accept & (h > 1e-9 * GRID_STEP), ONE, LOOSE),
+            STIFF: where(stiff, ONE, STIFF),
+        }
+        if self.slides:
+            updates |= self.sliding(updates[STIFF], forced)
+        checks = [(least & condition, fault) for condition, fault in self.frame.blow_ups(self.frame.states)]
+        checks += [*self.stalls(forced), (least & ~defined, Fault("E501", "the rates are not finite"))]
+        updates = {row: where(self.active, value, row) for row, value in updates.items()}
+        return updates | {ACCEPT: flag(self.active & accept)} | self.frame.failing(checks, END - LEFT, self.active)
+
+    def short_of_events(self, accept: Node) -> tuple[Node, Updates]:
+        """A step that passes a switch is aimed again by the secant; one that passes a `when` is halved."""
+        frame, h = self.frame, STEP
         updates: Updates = {}
         if frame.clock is not None:
             before = self.kept(adaptive.BEFORE)[-2]
@@ -146,38 +169,23 @@ class _Control:
             moved_on = where(crossed | (narrowed <= 0), INF, narrowed)
             updates[self.bracket] = where(early, minimum(h, 0.75 * self.bracket), where(accept, moved_on, self.bracket))
             accept &= ~early
-        forced = accept & ~within
-        attempts = self.attempts + flag(h >= self.stride)
-        stiff = (attempts > 200 + 20 * self.size) & (TRUE if self.size <= adaptive.LARGEST_STIFF_SYSTEM else FALSE)
-        updates |= {
-            self.stride: minimum(GRID_STEP, maximum(self.shortest, stride)),
-            self.attempts: attempts,
-            self.forced: self.forced + flag(forced),
-            self.lax: where(hopeless & (ERROR <= 1), ONE, self.lax),
-            LOOSE: where(hopeless & accept & (h > 1e-9 * GRID_STEP), ONE, LOOSE),
-            STIFF: where(stiff, ONE, STIFF),
-        }
-        # A forced step is harmless where it moves next to nothing. Otherwise it could carry a path across a pole.
-        moved = maximum(*(abs(x - old) for x, old in zip(frame.states, self.kept(adaptive.BEFORE), strict=False)))
-        scale = maximum(*self.kept(adaptive.PEAK)[: len(frame.states)])
-        stuck = (self.forced > _MOST_FORCED) | (forced & (moved > 1e-4 * scale + 1e-6))
-        if self.slides:
-            updates |= self.sliding(updates[STIFF], forced)
-            stuck &= self.shortest <= SHORTEST
-        hint = "the solution may blow up here"
-        stalls = [(stuck & moves, Fault("E501", f"'{state.name}' changes too fast to follow", state.equation, hint))
-                  for state, moves in zip(frame.system.states, self.fastest(), strict=True)]  # fmt: skip
-        checks = [(least & condition, fault) for condition, fault in frame.blow_ups(frame.states)]
-        checks += [*stalls, (least & ~defined, Fault("E501", "the rates are not finite"))]
-        updates = {row: where(active, value, row) for row, value in updates.items()}
-        return updates | {ACCEPT: flag(active & accept)} | frame.failing(checks, END - LEFT, active)
+        return accept, updates
 
-    def fastest(self) -> list[Node]:
-        before = self.kept(adaptive.BEFORE)
-        changes = [
-            abs(x - old) / (abs(x) + abs(old) + 1e-300) for x, old in zip(self.frame.states, before, strict=False)
+    def stalls(self, forced: Node) -> list[Check]:
+        """A forced step is harmless where it moves next to nothing. Otherwise it could carry a path across a pole."""
+        pairs = list(zip(self.frame.states, self.kept(adaptive.BEFORE), strict=False))
+        moved = maximum(*(abs(x - old) for x, old in pairs))
+        stuck = (self.forced > _MOST_FORCED) | (forced & (moved > 1e-4 * self.scale + 1e-6))
+        stuck &= self.shortest <= SHORTEST if self.slides else TRUE
+        changes = [abs(x - old) / (abs(x) + abs(old) + 1e-300) for x, old in pairs]
+        fastest, hint = maximum(*changes), "the solution may blow up here"
+        return [
+            (
+                stuck & (change >= fastest),
+                Fault("E501", f"'{state.name}' changes too fast to follow", state.equation, hint),
+            )
+            for state, change in zip(self.frame.system.states, changes, strict=True)
         ]
-        return [change >= maximum(*changes) for change in changes]
 
     def sliding(self, stiff: Node, forced: Node) -> Updates:
         """Error control gets nowhere along an edge, so there short fixed steps zigzag across it."""
@@ -198,10 +206,9 @@ class _Control:
         left = where(accepted, LEFT - STEP, LEFT)
         updates: Updates = {LEFT: left, frame.time: END - left}
         before, peaks = self.kept(adaptive.BEFORE), self.kept(adaptive.PEAK)
-        scale = maximum(*peaks[: len(frame.states)])
         for state, x, old, peak in zip(frame.system.states, frame.states, before, peaks, strict=False):
             if state.is_compartment:  # a dip below 0 that is within the tolerance is the integrator's own
-                dip = where(old > 0, adaptive.TOLERANCE * peak, ZERO) + 1e-18 * scale
+                dip = where(old > 0, adaptive.TOLERANCE * peak, ZERO) + 1e-18 * self.scale
                 updates[x] = where(accepted & (old >= 0) & (x < 0) & (x >= -dip), ZERO, x)
         states = [updates.get(x, x) for x in frame.states]
         rings = FALSE

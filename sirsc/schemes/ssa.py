@@ -13,17 +13,36 @@ from sirsc.algebra.nodes import TIME
 from sirsc.algebra.terms import derivative
 from sirsc.errors import InputError, error
 from sirsc.graph.intervals import upper_bounds
-from sirsc.graph.nodes import FALSE, INF, ONE, TRUE, ZERO, Node, all_of, flag, in_order, maximum, minimum, total, where
+from sirsc.graph.nodes import (
+    INF,
+    ONE,
+    SLOW,
+    TRUE,
+    ZERO,
+    Node,
+    all_of,
+    any_of,
+    equal,
+    flag,
+    in_order,
+    maximum,
+    minimum,
+    total,
+    where,
+)
+from sirsc.runtime import layout
 from sirsc.schemes.events import Events
-from sirsc.schemes.frame import AGAIN, ALERT, ALIVE, END, FINISH, SLACK, START, STEP, Frame
+from sirsc.schemes.frame import ALERT, ALIVE, FINISH, SLACK, START, STEP, Frame
 from sirsc.schemes.hazards import ROUNDING, UNIFORM, pick, switch_rates, switched
 from sirsc.schemes.individuals import flow_rates, start_whole
-from sirsc.schemes.rule import Conditions, Fault, Options, StepRule
+from sirsc.schemes.probing import is_plainly_non_negative, non_negative_symbols
+from sirsc.schemes.rule import Conditions, Fault, Options, StepRule, common
 from sirsc.schemes.tau import Counting
 from sirsc.system.records import Event, System
 
 _WINDOWS = 1000  # a bound on the rates holds for at most this share of the run
-_BAD_RATE, _TOO_MANY = 2.0, 3.0  # as an ALERT
+_MOVED = common(layout.ACCEPT)
+_END, _FAULT = common(layout.END, SLOW), common(layout.FAULT, SLOW)  # the driver refreshes after changing either
 
 
 def _timed_comparisons(system: System) -> Iterator[tuple[Event, Any, set[sp.Symbol]]]:
@@ -55,43 +74,48 @@ class Ssa(Counting):
         events, now = Events(frame, whole=True), frame.time
         rates = switch_rates(frame, frame.now) + flow_rates(frame, frame.now)
         values = [rate.value for rate in rates]
-        horizon = minimum(*_crossings(frame), events.due, frame.until if self.system.inputs or frame.breaks else INF)
+        knot = frame.until if self.system.inputs or frame.breaks else INF
+        horizon = minimum(*_crossings(frame), events.due, knot)
         is_timed = now in set(in_order(values))
         if is_timed:
             horizon = minimum(now + (FINISH - START) / _WINDOWS, horizon)
-            bounds = upper_bounds(values, now, now, minimum(FINISH, horizon))
-            ceiling = total(maximum(ZERO, bound) for bound in bounds)
+            ceiling = total(maximum(ZERO, top) for top in upper_bounds(values, now, now, minimum(FINISH, horizon)))
         else:
             ceiling = total(values)
-        arrival = now + STEP / ceiling
-        # A ceiling of -0 or NaN gives no arrival.
-        happens = (arrival < horizon) & (ceiling > 0)
+        arrival = now + STEP / abs(ceiling)
+        happens = TRUE if horizon is INF else arrival < horizon
         reached = where(happens, arrival, horizon)
+        # A lane with a rate that is not sound stays where it is, for `diagnose` to find.
+        moves = reached <= where(equal(_FAULT, ZERO), _END if horizon is INF else _END + SLACK, -INF)
+        moves &= TRUE if knot is INF else now + 2.0 * SLACK < knot
+        moves &= self._are_sound(values) & (TRUE if horizon is INF else ceiling < INF)
         if is_timed:
             read = frame.during(time=minimum(FINISH, reached))
             values = [rate.value for rate in switch_rates(frame, read) + flow_rates(frame, read)]
-        lanes = ALIVE & (now + 2.0 * SLACK < frame.until if self.system.inputs or frame.breaks else TRUE)
-        moves = lanes & (reached <= (END if horizon is INF else END + SLACK))
-        sound = all_of(value >= -ROUNDING for value in values) & (ceiling < INF)
-        if is_timed:
-            sound |= ~moves & (ceiling < INF)
-        count = frame.memory("events")
-        endless = (count > 1e8) & (ceiling * (FINISH - now) > 1e13)
-        chosen = pick(values, where(moves & sound & happens, UNIFORM * ceiling, INF))
-        step = switched(frame, chosen) | {now: where(moves & (sound | (TRUE if is_timed else FALSE)), reached, now)}
+            happens &= self._are_sound(values)
+        chosen = pick(values, where(moves & happens, UNIFORM * ceiling, INF))
+        step = switched(frame, chosen) | {now: where(moves, reached, now), _MOVED: flag(moves)}
         for flow, fires in zip(self.system.flows, chosen[len(self.system.switches) :], strict=True):
             for i, change in flow.change.items():
-                x = step.get(frame.states[i], frame.states[i])
-                step[frame.states[i]] = where(fires, x + float(change), x)
-        news = events.have_news(step)
-        for fires in chosen[: len(self.system.switches)]:
-            news |= fires
-        alert = where(lanes & ~sound, _BAD_RATE, where(moves & endless, _TOO_MANY, flag(moves & news)))
-        step |= {count: count + flag(moves), AGAIN: flag(moves), ALERT: alert}
-        checks = [(ALERT >= _TOO_MANY, Fault("E505", "the path needs more than 1e13 events", hint="use 'tau'"))]
-        checks += [((ALERT >= _BAD_RATE) & condition, fault) for condition, fault in (rate.check for rate in rates)]
-        checks += [(ALERT >= _BAD_RATE, Fault("E502", "a rate has no finite bound"))]
-        return frame.rule({"step": step, "diagnose": frame.failing(checks, now)} | events.pieces(), at_start)
+                step[frame.states[i]] = step.get(frame.states[i], frame.states[i]) + where(fires, float(change), ZERO)
+        if self.system.events or self.system.switches:
+            frame.workspace.reserve("alerts", 1)
+            step[ALERT] = flag(moves & (events.have_news(step) | any_of(chosen[: len(self.system.switches)])))
+        checks = [*(rate.check for rate in rates), (~(ceiling < INF), Fault("E502", "a rate has no finite bound"))]
+        # Rates are not judged on a state that an event is about to replace, nor at the very end.
+        judged = ALIVE & ~events.have_news({now: now}) & (now < FINISH - SLACK) & (now + 2.0 * SLACK < knot)
+        mark = frame.memory("mark", START)
+        endless = (_MOVED > 0) & ((now - mark) * (1e13 / layout.SWEEPS_BETWEEN_LOOKS) < FINISH - now)
+        fault = Fault("E505", "the path would need over 1e13 events", hint="use 'tau'")
+        pieces = {"diagnose": frame.failing(checks, now, judged)}
+        pieces["overrun"] = {mark: now} | frame.failing([(endless, fault)], now)
+        return frame.rule({"step": step} | pieces | events.pieces(), at_start)
+
+    def _are_sound(self, rates: list[Node]) -> Node:
+        signs = non_negative_symbols(self.system)
+        written = [*(switch.rate for switch in self.system.switches), *(flow.rate for flow in self.system.flows)]
+        pairs = zip(rates, written, strict=True)
+        return all_of(rate >= -ROUNDING for rate, expr in pairs if not is_plainly_non_negative(expr, signs))
 
 
 def _crossings(frame: Frame) -> list[Node]:

@@ -17,7 +17,7 @@ from sirsc.system.records import Parameter, State, System
 from sirsc.version import __version__
 
 _MODULES = (
-    *("tracing", "elementary", "wide", "operations", "layout", "streams", "areas", "counts"),
+    *("tracing", "memory", "control", "elementary", "wide", "operations", "layout", "streams", "areas", "counts"),
     *("rolled", "adaptive", "driver", "schedule", "execution"),
 )
 

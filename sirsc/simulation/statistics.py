@@ -33,10 +33,8 @@ class Moments:
         size = np.maximum(-least, greatest) if is_whole else np.abs(values).max(axis=1)
         scale = np.ldexp(1.0, np.clip(np.frexp(size)[1], -1020, 1020))
         scaled = values * (1 / scale)[:, None]
-        mean = np.where(
-            least == greatest, scaled.max(axis=1) if is_whole else 0, scaled.sum(axis=1) / np.maximum(count, 1)
-        )
-        mean = np.where(~np.isfinite(least) | (least != greatest), mean, least / scale)
+        is_constant = (least == greatest) & (count > 0)  # a sum would round it, and give it a spread
+        mean = np.where(is_constant, least / scale, scaled.sum(axis=1) / np.maximum(count, 1))
         scaled -= mean[:, None]
         if not is_whole:
             scaled *= finite

@@ -3,8 +3,10 @@ import ctypes
 import numpy as np
 import pytest
 
+from sirsc.runtime.control import compile_traced, each
+from sirsc.runtime.memory import Memory, Rows
 from sirsc.runtime.streams import seed_streams
-from sirsc.runtime.tracing import I64, LANES, Memory, Rows, compile_traced, each
+from sirsc.runtime.tracing import I64, LANES
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,7 @@ from scipy import stats
 
 import sirsc
 from sirsc.runtime.counts import binomial, poisson
+from sirsc.runtime.streams import Stream, waiting_and_choice
 
 LEVEL = 1e-4
 
@@ -38,6 +39,15 @@ def test_paths_steps_and_noises_are_independent(normals):
             assert abs((first * second).mean()) < 4.5 * values.var() / np.sqrt(first.size)
     correlations = np.corrcoef(normals[0, :300])[np.triu_indices(300, 1)]
     assert stats.kstest(correlations * np.sqrt(999), "norm").pvalue > LEVEL
+
+
+def test_waiting_times_are_exponential_and_apart_from_the_choice(on_lanes):
+    wait, choice = on_lanes(lambda w, _: waiting_and_choice(Stream(w, 0).peek()), 1, 2)(np.zeros(2_000_000))
+    cells = np.histogram2d(stats.expon.cdf(wait), choice, 40, [[0, 1], [0, 1]])[0]
+    assert stats.chisquare(cells.ravel()).pvalue > LEVEL
+    tops = np.array([0, 1, 1000, 2**30, 2**31 - 1000, 2**31 - 1], np.uint64)
+    found = on_lanes(lambda w, bits: waiting_and_choice(bits.bits()), 1, 2)((tops << np.uint64(33)).view(float))
+    assert found[0] == pytest.approx(-np.log((tops + 0.5) / 2**31), rel=1e-6, abs=0)
 
 
 def fits(samples, law):

@@ -42,6 +42,12 @@ def test_a_rate_that_varies_gives_its_own_law(final, scheme, step):
     assert stats.kstest(end["x"], "weibull_min", (2,)).pvalue > 1e-4
 
 
+@pytest.mark.parametrize("scheme", ["euler", "ode", "ssa"])
+def test_a_rate_of_minus_zero_is_zero(final, scheme):
+    text = "regimes a, b; parameter k = -1; compartment X = 0; switch a -> b : k*X"
+    assert not final(text, scheme, dt=0.5, paths=9)["regime"].any()
+
+
 def test_the_flow_between_switches_is_accurate(final):
     text = "regimes a, b; switch a -> b : 2; switch b -> a : 3; variable x = 0; compartment X = 0.1;"
     end = final(text + "x' = {a: 1, b: -2}; X' = {a: 1, b: -2}*X*(1 - X)", t_end=3, dt=1, paths=50)
@@ -85,6 +91,13 @@ def test_timed_events(run, scheme):
     assert paths.C.values.tolist() == [2, 2, 10, 10, 10]
     assert paths.D.values.tolist() == [5, 5, 2, 2, 2]
     assert paths["last"].values == pytest.approx([0, 0.2, 0.5, 0.7, 1], abs=1e-14)
+
+
+def test_ssa_draws_afresh_after_an_event(final):
+    text = "compartment X = 0; variable n = 0; -> X : 3; every 0.05: n = n + 1; when X > 1: n = n + 1"
+    counts = final(text, "ssa", paths=20_000)["X"].astype(int)
+    expected = np.diff(stats.poisson(3).cdf([-1, *range(8), np.inf])) * len(counts)
+    assert stats.chisquare(np.bincount(np.minimum(counts, 8)), expected).pvalue > 1e-4
 
 
 def test_a_period_does_not_drift(final):
@@ -211,6 +224,23 @@ def test_faults_say_where_and_when(run, scheme, text, code, line, time):
 def test_ode_does_not_step_across_a_pole(run, slope):
     with pytest.raises(sirsc.RunError, match=r"'X' .* at t = (1|0\.99999)"):
         run(f"variable X = 1; X' = {slope}", t_end=2.1, dt=0.3)
+
+
+@pytest.mark.parametrize(
+    ("flows", "time"),
+    [
+        ("-> X : 1e6*(2.5 - X)", 0),
+        ("X -> : 1e6*X; -> Y : 1/X", 0),
+        ("-> Y : 1 - X/2; at 0.4: X = 3", 0.4),
+        ("-> Y : 0.3 - t", 0.3),
+        ("regimes a, b; switch a -> b : 1e6; -> Y : {a: 1, b: -1}", 0),
+    ],
+)
+def test_ssa_fails_on_a_rate_that_is_not_one(run, flows, time):
+    with pytest.raises(sirsc.RunError) as caught:
+        run(f"compartment X = 1, Y = 0; {flows}", "ssa", paths=9)
+    assert caught.value.code == "E502"
+    assert float(caught.value.diagnostics[0].message.split("t = ")[1].split()[0]) == pytest.approx(time, abs=0.002)
 
 
 def test_a_failed_path_leaves_the_others(run):
