@@ -1,7 +1,7 @@
 """The chance that an outbreak dies out, from the branching process that the flows make while infection is rare.
 
 If q_j is the chance that the line of one member of compartment j ends, q is the least non-negative solution of
-sum over flows of rate_j (product of q^offspring - q_j) = 0 (Athreya and Ney, 1972, chapter V).
+sum over flows of rate_j (product of q^offspring - q_j) = 0 (Athreya and Ney, 1972).
 """
 
 from contextlib import suppress
