@@ -112,7 +112,11 @@ class Judge:
         return self._qualified(verdict, lambda statement: (TRUE, statement.body))
 
     def _reported(self, blank: Verdict, finding: Finding) -> Verdict:
-        verdict = replace(blank, verdict=finding.word, reason=finding.reason, notes=tuple(finding.posed.notes))
+        notes = (
+            *finding.posed.notes,
+            *["the conditions are taken to hold in every regime"] * self.reading.is_over_regimes,
+        )
+        verdict = replace(blank, verdict=finding.word, reason=finding.reason, notes=notes)
         if finding.is_vacuous:
             return replace(verdict, reason=self._why_vacuous(finding))
         if finding.example is not None:

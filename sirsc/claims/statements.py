@@ -54,7 +54,10 @@ class Statement:
 
 @dataclass(frozen=True)
 class Reading:
-    """`fixed` holds the scenario's values if `at_values`, and those that `given` fixes."""
+    """`fixed` holds the scenario's values if `at_values`, and those that `given` fixes.
+
+    `is_over_regimes` says that a condition which differs by regime was taken to hold in all of them.
+    """
 
     node: tree.Claim
     program: Program
@@ -62,6 +65,7 @@ class Reading:
     statements: tuple[Statement, ...]
     derived: Mapping[sp.Symbol, Derived]
     fixed: Mapping[sp.Symbol, sp.Expr]
+    is_over_regimes: bool
 
     @property
     def system(self) -> System:
@@ -97,7 +101,7 @@ def read(program: Program, node: tree.Claim, at_values: bool) -> Reading:
     binders = [part for part in node.quantifier if isinstance(part, tree.Binder)]
     ranges = [part for part in node.quantifier if not isinstance(part, tree.Binder)]
     variables = _bound_variables(reader, ranges)
-    statements = []
+    statements, is_widened = [], False
     in_body = {part.name for part in tree.walk(node.body) if isinstance(part, tree.Reference)}
     for indices in program.names.repetitions((node.body, *(item for item in binders if item.name in in_body))):
         reader.domain, reader.links = [], []
@@ -115,12 +119,13 @@ def read(program: Program, node: tree.Claim, at_values: bool) -> Reading:
                 else:
                     facts.append(fact)
         labels = {name: position.label for name, position in indices.items()}
-        body, facts = _over_regimes(node, body, facts, system)
+        written, (body, facts) = (body, facts), _over_regimes(node, body, facts, system)
+        is_widened |= written != (body, facts)
         statements.append(Statement(body, all_of(*facts), all_of(*reader.domain), tuple(laws), links, labels))
     if node.outcome:
         reader.quantity(reader.named("exponent"), node.span)
     fixed = _fixed_by(statements, system) | (system.values if at_values else {})
-    return Reading(node, program, at_values, tuple(statements), reader.derived, fixed)
+    return Reading(node, program, at_values, tuple(statements), reader.derived, fixed, is_widened)
 
 
 def _over_regimes(

@@ -242,6 +242,10 @@ def test_division_by_zero_is_left_out_and_listed():
     assert verdict.left_out == ("where a == 0: the claim has no value",)
 
 
+def test_a_condition_that_differs_by_regime_is_said_to_hold_in_all():
+    assert "the conditions are taken to hold in every regime" in check("regimes", "extinct if beta*L/mu < mu + g").notes
+
+
 def test_a_failure_at_zero_alone_is_named():
     verdict = check("plain", "a*S > 0")
     assert (verdict.verdict, verdict.counterexample["a"]) == ("refuted", 0)
