@@ -12,7 +12,7 @@ _INFIX = {
     **{"add": ("+", 4), "sub": ("-", 4), "mul": ("*", 5), "truediv": ("/", 5)},
 }
 _PREFIX = {"neg": "-", "not": "~"}
-DRAWS = ("poisson", "binomial")
+DRAWS = ("poisson", "binomial", "uniform")
 _LONGEST_INLINE = 60
 
 Text = tuple[str, int]  # with the precedence of its outermost operation

@@ -69,6 +69,12 @@ def _by_rejection(
 
 
 @subroutine
+def uniform(w: Rows, wanted: Value) -> Value:
+    with spare_stream(w, wanted != 0.0) as stream:
+        return stream.uniform()
+
+
+@subroutine
 def poisson(w: Rows, mean: Value) -> Value:
     result = Cell(choose(mean < 1e18, 0.0, mean))  # beyond that the spread is lost in the rounding of a count
     small, large = (mean > 0.0) & (mean < _SMALL_MEAN), (mean >= _SMALL_MEAN) & (mean < 1e18)

@@ -1,6 +1,7 @@
 """`at`, `every` and `when`. Each path keeps its own record of what is due, so their times may be swept."""
 
 from dataclasses import dataclass
+from itertools import count
 
 from sirsc.graph.nodes import (
     INF,
@@ -10,6 +11,7 @@ from sirsc.graph.nodes import (
     Node,
     any_of,
     apply,
+    draw,
     flag,
     maximum,
     minimum,
@@ -71,10 +73,10 @@ class _Watch:
 
 
 class Events:
-    """With `whole`, compartments are counts, and what an event moves is rounded."""
+    """With `whole`, compartments are counts, and what an event moves is rounded at random, so that its mean is right."""
 
     def __init__(self, frame: Frame, whole: bool = False) -> None:
-        self.frame, self.whole = frame, whole
+        self.frame, self.whole, self._serials = frame, whole, count()
         events, at_start = frame.system.events, frame.instant(dict(frame.initial))
         self.timers = {id(event): _Timer(frame, event, at_start) for event in events if event.kind != "when"}
         self.watches = {
@@ -136,13 +138,15 @@ class Events:
         frame, read = self.frame, self.frame.instant(dict(updates))
         checks: list[Check] = []
         moved = rounded = ZERO
+        chance = draw("uniform", next(self._serials), flag(fires))
         for state in (state for state in frame.system.states if state.symbol in event.assignments):
             row = frame.rows[state.symbol]
             old = updates.get(row, row)
             new, wrong = displaced(frame, state, old, read(event.assignments[state.symbol]), "this event", event.span)
             if self.whole and state.is_compartment:  # rounding the running sum keeps a total that the event keeps
                 moved, earlier = moved + (new - old), rounded
-                rounded = nearest_whole(moved)
+                is_whole = abs(moved - nearest_whole(moved)) < 1e-6
+                rounded = where(is_whole, nearest_whole(moved), apply("floor", moved + chance))
                 exact, new = new, old + (rounded - earlier)
                 updates[REPAIRS] = updates.get(REPAIRS, REPAIRS) + flag(fires & (abs(new - exact) > 1e-6))
             updates[row] = where(fires, new, old)

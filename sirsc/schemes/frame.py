@@ -181,7 +181,7 @@ class Frame:
             span, hint = state.equation or state.span, "if the model itself stays finite, take a shorter step"
             fault = Fault("E501", f"'{state.name}' blows up", span, hint)
             infinite.append((~self.is_finite(value) & equal(value, value), fault))
-            hint = "look for a root or a logarithm of a negative number, or a division by 0"
+            hint = "look for 0/0, or a root or log of a negative number; sqrt(max(x, 0)) lets x dip below 0"
             undefined.append((unequal(value, value), Fault("E501", f"'{state.name}' is not a number", span, hint)))
         return infinite + undefined
 

@@ -11,6 +11,7 @@ from sirsc.graph.reading import Part, Reader, combine
 from sirsc.runtime.streams import NORMALS_A_DRAW
 from sirsc.schemes.frame import Frame
 from sirsc.schemes.rule import PLAIN
+from sirsc.system.records import System
 
 Pair = tuple[int, int]
 
@@ -75,6 +76,17 @@ def gathered(terms: Iterable[tuple[list[Part], Node, Node]]) -> Node:
     return combine((combine(draws), core) for core, draws in by_core.items())
 
 
+def _roots(system: System, coefficient: sp.Expr) -> list[sp.Expr]:
+    """What stands under a root in a noise, and may reach 0."""
+    bases = (power.base for power in coefficient.atoms(sp.Pow) if not power.exp.is_Integer)
+    return [base for base in bases if base.has(*system.state_symbols) and not base.as_coeff_Add()[0] > 0]
+
+
+def first_order(system: System) -> str:
+    has_root = any(_roots(system, coefficient) for noise in system.noises for coefficient in noise.column.values())
+    return "strong order 1" + ", but less where a root reaches 0" * has_root
+
+
 def second_order(frame: Frame, read: Reader, terms: Terms) -> Iterator[tuple[int, Pair, list[Part]]]:
     """The state, the pair (j, k) and the coefficient of I_jk, for each of Milstein's terms.
 
@@ -83,7 +95,6 @@ def second_order(frame: Frame, read: Reader, terms: Terms) -> Iterator[tuple[int
     system = frame.system
     for (j, k), column in terms.items():
         for i, coefficient in column.items():
-            powers = system.noises[k].column[i].atoms(sp.Pow)
-            bases = [p.base for p in powers if not p.exp.is_Integer and p.base.free_symbols & frame.rows.keys()]
+            bases = _roots(system, system.noises[k].column[i])
             flat = any_of(sorted((read(base) <= 0 for base in bases), key=lambda node: node.rank))
             yield i, (j, k), [(ONE, where(flat, ZERO, read(coefficient)))] if bases else read.parts(coefficient)

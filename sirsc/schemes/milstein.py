@@ -5,7 +5,7 @@ from dataclasses import replace
 from sirsc.calculus.milstein import milstein_terms, noncommuting_pairs
 from sirsc.graph.nodes import Node
 from sirsc.schemes.euler import explicit_step, noise_terms
-from sirsc.schemes.increments import Increments, second_order
+from sirsc.schemes.increments import Increments, first_order, second_order
 from sirsc.schemes.rule import Options, Scheme, StepRule
 from sirsc.schemes.stepping import Move, grid_frame, on_grid
 
@@ -15,7 +15,7 @@ class Milstein(Scheme):
 
     @property
     def order(self) -> str:
-        return "strong order 1" if self.system.noises else "order 1"
+        return first_order(self.system) if self.system.noises else "order 1"
 
     def rule(self, options: Options) -> StepRule:
         frame = grid_frame(self.system, options)

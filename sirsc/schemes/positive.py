@@ -8,8 +8,10 @@ where psi(u) is a positive Padé form of (1 - exp(-u))/u, so that a balance of i
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf
 
 import sympy as sp
 
@@ -22,7 +24,7 @@ from sirsc.graph.reading import Part, combine
 from sirsc.notation.text import to_text
 from sirsc.schemes.euler import noise_terms
 from sirsc.schemes.frame import ROUGH, Check, Frame
-from sirsc.schemes.increments import Increments, gathered, second_order
+from sirsc.schemes.increments import Increments, Pair, first_order, gathered, second_order
 from sirsc.schemes.probing import Probe, is_plainly_non_negative, non_negative_symbols
 from sirsc.schemes.rule import Conditions, Fault, Options, Scheme, StepRule
 from sirsc.schemes.stepping import Move, grid_frame, leaves_range, on_grid
@@ -68,7 +70,11 @@ class Positive(Scheme):
     def order(self) -> str:
         if not self.system.noises:
             return "order 4 between jumps"
-        return "strong order 0.5, as the noises do not commute" if noncommuting_pairs(self.system) else "strong order 1"
+        return (
+            "strong order 0.5, as the noises do not commute"
+            if noncommuting_pairs(self.system)
+            else first_order(self.system)
+        )
 
     @cached_property
     def drifts(self) -> dict[int, Split]:
@@ -97,6 +103,13 @@ class Positive(Scheme):
             for term in sp.Add.make_args(drift.rate)
             if term.free_symbols & compartments and not is_plainly_non_negative(-term, symbols)
         }
+
+    @cached_property
+    def downstream(self) -> set[int]:
+        """The compartments whose inflow comes wholly from other compartments."""
+        compartments = {self.system.states[i].symbol for i in self.drifts}
+        inflows = {i: sp.Add.make_args(drift.rest) for i, drift in self.drifts.items()}
+        return {i for i, parts in inflows.items() if all(part.free_symbols & compartments for part in parts)}
 
     def objection(self, conditions: Conditions) -> InputError | None:
         states = self.system.states
@@ -132,17 +145,17 @@ class _Step:
             dict(noise.column) | {i: part.rate + part.rest / system.states[i].symbol for i, part in parts.items()}
             for noise, parts in zip(system.noises, scheme.noises, strict=True)
         ]
-        self.corrections: dict[int, list[tuple[list[Part], Node, Node]]] = defaultdict(list)
+        self.second_order: dict[int, list[tuple[Pair, list[Part]]]] = defaultdict(list)
         for i, pair, parts in second_order(frame, frame.now, milstein_terms(system, self.columns)):
-            self.corrections[i].append((parts, 0.5 * h, increments.product(*sorted(pair))))
+            self.second_order[i].append((pair, parts))
 
     def move(self) -> Move:
         frame, h = self.frame, self.h
-        additive = noise_terms(frame, self.increments, h)
+        additive, drifts = noise_terms(frame, self.increments, h), frame.system.compensated_drift
         states = [
             self.compartment(i, x)
             if i in self.scheme.drifts
-            else (x + gathered(additive[i] + self.corrections[i])) + h * frame.now(frame.system.compensated_drift[i])
+            else x + (gathered(additive[i]) + self.correction(i, self.increments.product)) + h * frame.now(drifts[i])
             for i, x in enumerate(frame.states)
         ]
         if not frame.system.noises:
@@ -163,21 +176,50 @@ class _Step:
             self.checks.append((equal(x, ZERO) & (inflow < -rounding), fault))
             rate, inflow = rate + where(x > 0, minimum(ZERO, inflow) / x, ZERO), maximum(ZERO, inflow)
         noises = {k: column[i] for k, column in enumerate(self.columns) if i in column}
-        exponent = gathered((read.parts(s), sqrt(h), self.increments.unit[k]) for k, s in noises.items())
         growth = rate * h
         if i in self.scheme.fed:
             self.overshoots.append((growth > _LARGEST_GROWTH) & (x > 0))
             growth = minimum(_LARGEST_GROWTH, growth)
-        exponent = (exponent - 0.5 * h * self.variance(noises)) + growth
-        if self.corrections[i]:
-            size = total(abs(combine(parts)) for parts, _, _ in self.corrections[i]) * (0.5 * h)
-            exponent += where(size > _LARGEST_CORRECTION, ZERO, gathered(self.corrections[i]))
-        kept = apply("times_exp", x, exponent)
-        if any(read.is_singular(s) for s in noises.values()):
-            kept = where(equal(x, ZERO), ZERO, kept)
+        is_root = any(read.is_singular(s) for s in noises.values())
+        kept = (self.by_matched_moments if is_root else self.by_logarithm)(i, x, noises, growth)
         self.losses.append(-(rate * h))
         u = maximum(-2.0, -(rate * h))
+        if i in self.scheme.downstream:
+            # Such an inflow is taken to grow as x does, or else each stage of a chain would lag by half a step.
+            loss = maximum(ZERO, u)
+            inflow = inflow + inflow * (minimum(inflow * h / x - loss, loss) * (1.0 / (2.0 + loss)))
         return kept + inflow * ((h + u * (h / 6.0)) / (1.0 + u * (2 / 3 + u * (1 / 6))))
+
+    def shock(self, noises: dict[int, sp.Expr]) -> Node:
+        return gathered((self.frame.now.parts(s), sqrt(self.h), self.increments.unit[k]) for k, s in noises.items())
+
+    def correction(self, i: int, product: Callable[[int, int], Node], largest: float = inf) -> Node:
+        """Milstein's terms, or 0 where their coefficients add up to more than `largest`."""
+        found = gathered((parts, 0.5 * self.h, product(*sorted(pair))) for pair, parts in self.second_order[i])
+        size = total(abs(combine(parts)) for _, parts in self.second_order[i]) * (0.5 * self.h)
+        return found if largest == inf else where(size > largest, ZERO, found)
+
+    def by_logarithm(self, i: int, x: Node, noises: dict[int, sp.Expr], growth: Node) -> Node:
+        exponent = (self.shock(noises) - 0.5 * self.h * self.variance(noises)) + growth
+        return apply("times_exp", x, exponent + self.correction(i, self.increments.product, _LARGEST_CORRECTION))
+
+    def by_matched_moments(self, i: int, x: Node, noises: dict[int, sp.Expr], growth: Node) -> Node:
+        """For a noise such as sqrt(x), whose size relative to x has no bound near 0.
+
+        The lognormal factor is given the variance of Euler's step, and Milstein's terms are centred under it, so
+        the step has the right mean however small x is.
+        """
+        increments, spread = self.increments, minimum(1e300, self.h * self.variance(noises))
+        variance = where(spread < 1e-6, spread * (1.0 - 0.5 * spread), apply("log", 1.0 + spread))
+        damping = where(spread > 0, sqrt(variance / spread), ONE)
+
+        def centred(j: int) -> Node:
+            pull = total(increments.correlation(j, k) * self.frame.now(s) for k, s in noises.items())
+            return increments.unit[j] - damping * sqrt(self.h) * pull
+
+        extra = self.correction(i, lambda j, k: centred(j) * centred(k) - increments.correlation(j, k), 0.05)
+        kept = apply("times_exp", x, (damping * self.shock(noises) - 0.5 * variance) + growth)
+        return where(equal(x, ZERO) | (spread >= 1e300), ZERO, kept * where(extra > -1, 1.0 + extra, ONE))
 
     def variance(self, noises: dict[int, sp.Expr]) -> Node:
         s = {k: self.frame.now(coefficient) for k, coefficient in noises.items()}

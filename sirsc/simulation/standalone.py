@@ -58,8 +58,9 @@ def _data(value: Any) -> str:
 
 def standalone_source(system: System, compiled: Compiled) -> str:
     items, imports = settable(system), defaultdict(set, {"": {"secrets", "warnings"}, "functools": {"cache"}})
-    runtime = resources.files("sirsc.runtime")
-    modules = [_without_imports((runtime / f"{name}.py").read_text(encoding="utf-8"), imports) for name in _MODULES]
+    package = resources.files("sirsc")
+    files = [*(package / "runtime" / f"{name}.py" for name in _MODULES), package / "syntax" / "spelling.py"]
+    modules = [_without_imports(file.read_text(encoding="utf-8"), imports) for file in files]
     pieces, wiring = _without_imports(compiled.source.text, imports).split("\nTABLE = ", 1)
     horizon = {part: getattr(system.horizon, part) for part in ("start", "end", "step")}
     follows = dependencies(system)

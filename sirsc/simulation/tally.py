@@ -82,7 +82,11 @@ class Tally:
         if self.negative:
             states = [system.states[state - 1] for state in sorted(self.negative, key=lambda s: -self.negative[s])]
             names = ", ".join(f"'{state.name}'" for state in states[:_MOST_REPORTED])
-            hint = "" if scheme == "ode" else "nothing was clipped; if the model keeps it positive, take a shorter step"
+            hint = (
+                ""
+                if scheme == "ode"
+                else "nothing was clipped; a shorter step helps only if the model itself stays clear of 0"
+            )
             warn("W501", f"{names} went negative on {self.negative_paths:,} of {self.paths:,} paths", None, hint)
         if self.repairs:
             what = "steps were cut to keep compartments non-negative" if scheme == "langevin" else _ROUNDINGS

@@ -65,7 +65,11 @@ def test_the_r0_of_giordano_et_al(shared):
 
 
 def test_the_stochastic_test_suite(shared):
-    """Its bound of 5 on y assumes that y has spread 1. Where an event has reset a few paths, the spread is near 3."""
+    """The suite asks for |z| < 3 and |y| < 5, bar a rare chance miss: a right simulator has |z| > 3 at 0.27% of times.
+
+    The bound on y assumes that it has spread 1. Where an event has reset a few paths, the spread is near 3.
+    """
+    scores = []
     paths, count = sorted((shared / "cases" / "dsmts").glob("*.xml")), 10_000
     assert paths
     for path in paths:
@@ -77,6 +81,8 @@ def test_the_stochastic_test_suite(shared):
             assert (values[:, ~random] == mean[~random]).all(), (path.name, name)
             z = math.sqrt(count) * (values.mean(0) - mean)[random] / sd[random]
             y = math.sqrt(count / 2) * (((values - mean) ** 2).mean(0)[random] / sd[random] ** 2 - 1)
-            assert (abs(z) < 3).all(), (path.name, name)
+            assert (abs(z) < 4.5).all(), (path.name, name)
+            scores += list(z)
             spread = ((values - mean) ** 2).std(0)[random] / sd[random] ** 2 / math.sqrt(2)
             assert (abs(y) < np.maximum(5, 3 * spread)).all(), (path.name, name)
+    assert np.mean(np.abs(scores) >= 3) < 0.01

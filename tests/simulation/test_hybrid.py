@@ -100,6 +100,16 @@ def test_ssa_draws_afresh_after_an_event(final):
     assert stats.chisquare(np.bincount(np.minimum(counts, 8)), expected).pvalue > 1e-4
 
 
+@pytest.mark.parametrize("scheme", ["ssa", "tau"])
+def test_events_move_whole_individuals_without_bias(final, has_mean, scheme):
+    text = "compartment S = 3, V = 0, W = 0; every 0.1: S = 0.9*S, V = V + 0.07*S, W = W + 0.03*S"
+    end = final(text, scheme, dt=0.5, paths=20_000)
+    assert (end["S"] + end["V"] + end["W"] == 3).all()
+    assert set(np.concatenate(list(end.values()))) == {0, 1, 2, 3}
+    has_mean(end["S"], 3 * 0.9**10)
+    has_mean(end["W"], 0.9 * (1 - 0.9**10))
+
+
 def test_a_period_does_not_drift(final):
     assert final("variable n = 0; every 0.1: n = n + 1", t_end=10_000, dt=1)["n"] == 100_000
 

@@ -22,9 +22,11 @@ MODELS = {
         "correlation W1, W2 = 1; dX = X*cos(u) dW1 - X*sin(v)/2 dW2",
         lambda u, v, a: np.exp(np.sin(u) + (np.cos(v) - 1) / 2),
     ),
+    "root": ("dX = sqrt(X)/5 dW1 + sqrt(X)/10 dW2", lambda u, v, a: (1 + u / 10 + v / 20) ** 2),
     "noncommutative": ("da = u dW2; dX = X*cos(u) dW1 + X*cos(a)*u dW2", lambda u, v, a: np.exp(np.sin(u) + np.sin(a))),
 }
 ORDERS = [(scheme, model, 0.5 if scheme == "euler" else 1.0) for scheme in ("euler", "milstein") for model in MODELS]
+ORDERS.remove(("milstein", "root", 1.0))  # it is exact there
 ORDERS += [("positive", model, 1.0) for model in MODELS if model != "noncommutative"]
 
 

@@ -45,6 +45,19 @@ def test_long_steps_and_loud_noise_stay_positive():
     assert (paths.to_dataarray().isel(time=slice(1, None)) >= 0).all()
 
 
+@pytest.mark.parametrize(("inflow", "loss", "start"), [(0.05, 0.2, 0), (0.3, 1, 0.1), (0, 0.2, 1)])
+def test_a_square_root_noise_that_reaches_zero(final, has_mean, inflow, loss, start):
+    """Feller's diffusion: its law is a gamma with a Poisson shape."""
+    text = f"compartment X = {start}; noise W; dX = ({inflow} - {loss}*X) dt + sqrt(X) dW"
+    end = final(text, t_end=3, dt=0.005, paths=40_000)["X"]
+    scale = (1 - math.exp(-3 * loss)) / (2 * loss)
+    shapes, weights = 2 * inflow + np.arange(40), stats.poisson(start * math.exp(-3 * loss) / scale).pmf(np.arange(40))
+    has_mean(end, scale * weights @ shapes, bias=1e-3)
+    has_mean(end**2, scale**2 * weights @ (shapes * (shapes + 1)), bias=5e-3)
+    for level in (0.1, 1, 3):
+        has_mean(end > level, weights @ np.nan_to_num(stats.gamma(shapes, scale=scale).sf(level)), bias=5e-3)
+
+
 def test_a_square_root_noise_has_its_gamma_law(final):
     end = final("compartment X = 0; noise W; dX = (2 - X) dt + sqrt(X) dW", t_end=12, dt=0.002, paths=10_000)
     assert stats.kstest(end["X"], "gamma", (4, 0, 0.5)).pvalue > 1e-4
@@ -107,6 +120,12 @@ def test_whether_it_applies_follows_the_values():
     assert simulator.run(t_end=1, paths=8).attrs["scheme"] == "positive"
     with pytest.warns(sirsc.ModelWarning):
         assert simulator.run(t_end=1, paths=8, parameters={"p": 3}).attrs["scheme"] == "milstein"
+
+
+def test_a_fast_stage_does_not_slow_growth(final):
+    """The eigenvalues of [[-1, 2], [23, -23]] are -12 +/- sqrt(167). Holding the inflow for a step is 0.02 off."""
+    text = "compartment I = 1, V = 0; noise W; dI = (2*V - I) dt + 1e-9*I dW; V' = 23*I - 23*V; output rate = log(I)/t"
+    assert final(text, t_end=300, dt=0.01, paths=2)["rate"] == pytest.approx(math.sqrt(167) - 12, abs=0.003)
 
 
 def test_losses_that_are_not_proportional(final):
