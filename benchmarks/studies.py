@@ -9,6 +9,8 @@ from benchmarks.kernels import SIRS
 from benchmarks.timing import Row, check_agreement, python, race
 
 FRESH = """import time, numpy as np, xarray, sirsc, sirsc.analysis
+import sirsc.studies.sweep
+xarray.Dataset(coords={{"x": np.arange(2)}})  # the first one imports Dask, if it is installed
 model = sirsc.load("zinihi2024").scenario("fig8b")
 grid = {{"beta": np.linspace(0.001, 0.03, 200), "sigma4": np.linspace(0, 0.05, 200)}}
 began = time.perf_counter()

@@ -170,7 +170,7 @@ class Integrator:
             x[i] = x[i] / self._matrix_row(1, i)[i]
 
     def _measure(self) -> None:
-        largest, mixed, relative = Cell(1e-290), Cell(0.0), Cell(0.0)
+        largest, mixed, relative = Cell(1e-260), Cell(0.0), Cell(0.0)
         for i in each(self.states):
             largest.value = maximum(as_float(abs(self.start[i])), largest.value)
         self._copy(self.result, self.y)

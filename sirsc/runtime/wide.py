@@ -30,7 +30,7 @@ def _aligned(a: "Wide", b: "Wide") -> tuple[Value, Value, Value]:
     first, second = choose(a.m == 0.0, _NO_SIZE, a.e), choose(b.m == 0.0, _NO_SIZE, b.e)
     e = choose(first > second, first, second)
     drops = first - e, second - e
-    first, second = (power_of_two(choose(drop < -1022.0, -1022.0, drop)) for drop in drops)
+    first, second = (power_of_two(choose(drop < -1023.0, -1023.0, drop)) for drop in drops)
     return a.m * first, b.m * second, e
 
 

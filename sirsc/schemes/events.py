@@ -73,7 +73,7 @@ class _Watch:
 
 
 class Events:
-    """With `whole`, compartments are counts, and what an event moves is rounded at random, so that its mean is right."""
+    """With `whole`, compartments are counts: what an event moves is rounded at random, which keeps its mean."""
 
     def __init__(self, frame: Frame, whole: bool = False) -> None:
         self.frame, self.whole, self._serials = frame, whole, count()

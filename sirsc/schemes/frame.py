@@ -40,6 +40,11 @@ Check = tuple[Node, Fault]  # a path fails where the condition holds
 _STALLED = Fault("E505", "the path needs more switches, events or steps than can be taken")
 
 
+def blow_up(state: State) -> Fault:
+    hint = "if the model itself stays finite, take a shorter step"
+    return Fault("E501", f"'{state.name}' blows up", state.equation or state.span, hint)
+
+
 def settable(system: System) -> list[Parameter | State]:
     """What a kernel takes at run time, in order."""
     return [*system.parameters, *system.states]
@@ -178,11 +183,10 @@ class Frame:
         """An infinity comes first, since the NaNs beside it are its doing."""
         infinite, undefined = [], []
         for state, value in zip(self.system.states, values, strict=True):
-            span, hint = state.equation or state.span, "if the model itself stays finite, take a shorter step"
-            fault = Fault("E501", f"'{state.name}' blows up", span, hint)
-            infinite.append((~self.is_finite(value) & equal(value, value), fault))
+            infinite.append((~self.is_finite(value) & equal(value, value), blow_up(state)))
             hint = "look for 0/0, or a root or log of a negative number; sqrt(max(x, 0)) lets x dip below 0"
-            undefined.append((unequal(value, value), Fault("E501", f"'{state.name}' is not a number", span, hint)))
+            fault = Fault("E501", f"'{state.name}' is not a number", state.equation or state.span, hint)
+            undefined.append((unequal(value, value), fault))
         return infinite + undefined
 
     def compartment_values(self, values: Sequence[Node]) -> list[Node]:

@@ -1,5 +1,6 @@
 """What the schemes that read flows as events on individuals have in common."""
 
+import numpy as np
 import sympy as sp
 
 from sirsc.algebra.terms import terms
@@ -61,7 +62,10 @@ def not_countable(conditions: Conditions, scheme: str, drifts: dict[int, sp.Expr
     for flow in system.flows:
         if any(system.states[i].is_compartment and not count.is_Integer for i, count in flow.change.items()):
             return error("E403", f"under '{scheme}' a flow must move whole individuals", flow.span)
-    for state in (state for state in system.states if state.is_compartment and not conditions.varied):
+    for state in (state for state in system.states if state.is_compartment):
+        swept = conditions.varied.get(state.symbol, np.zeros(1))
+        for value in swept[swept != np.round(swept)][:1]:
+            return error("E403", f"'{scheme}' counts individuals, and the sweep starts '{state.name}' at {value:g}")
         start = number(system, state.initial, state.span, f"the initial value of '{state.name}'")
         if start is not None and abs((value := to_float(start)) - round(value)) > _NEARLY_WHOLE + 1e-15 * value:
             message = f"'{scheme}' counts individuals, and '{state.name}' starts at {show(start)}"

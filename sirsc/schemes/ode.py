@@ -128,8 +128,9 @@ class _Control:
         h = STEP
         least = (self.stride <= self.shortest) | ((h > self.stride) & (h <= 8.0 * SLACK))
         # Every compartment is followed to its own relative accuracy, unless that needs absurdly short steps.
-        hopeless = (h <= _SHORTEST_RELATIVE) & (RELATIVE_ERROR > 1e5)
-        relaxed = (self.lax > 0) | (h <= _SHORTEST_RELATIVE)
+        is_short = minimum(self.stride, h) <= _SHORTEST_RELATIVE  # h may be a sliver longer, to end the grid's step
+        hopeless = is_short & (RELATIVE_ERROR > 1e5)
+        relaxed = (self.lax > 0) | is_short
         error = where(relaxed, ERROR, maximum(RELATIVE_ERROR, ERROR))
         defined, within = equal(error, error), error <= 1
         factor = where(defined, minimum(5.0, maximum(0.1, 0.85 * apply("exp", -0.2 * apply("log", error)))), 0.1)
@@ -159,8 +160,9 @@ class _Control:
         updates: Updates = {}
         if frame.clock is not None:
             before = self.kept(adaptive.BEFORE)[-2]
-            late = accept & (frame.clock < -_CLOCK_TOLERANCE) & (h > 2.0 * self.shortest) & (self.aim > self.shortest)
-            updates[self.aim] = where(late, h * before / (before - frame.clock), INF)
+            aim = h * before / (before - frame.clock)
+            late = accept & (frame.clock < -_CLOCK_TOLERANCE) & (h - aim > 2.0 * (SLACK + self.shortest))
+            updates[self.aim] = where(late, aim, INF)
             accept &= ~late
         if self.events.watches:
             sharp = self.bracket <= maximum(1e-12 * GRID_STEP, 4.0 * self.shortest)

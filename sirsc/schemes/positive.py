@@ -11,7 +11,6 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from math import inf
 
 import sympy as sp
 
@@ -23,7 +22,7 @@ from sirsc.graph.nodes import ONE, ZERO, Node, all_of, any_of, apply, equal, max
 from sirsc.graph.reading import Part, combine
 from sirsc.notation.text import to_text
 from sirsc.schemes.euler import noise_terms
-from sirsc.schemes.frame import ROUGH, Check, Frame
+from sirsc.schemes.frame import ROUGH, Check, Frame, blow_up
 from sirsc.schemes.increments import Increments, Pair, first_order, gathered, second_order
 from sirsc.schemes.probing import Probe, is_plainly_non_negative, non_negative_symbols
 from sirsc.schemes.rule import Conditions, Fault, Options, Scheme, StepRule
@@ -34,6 +33,7 @@ from sirsc.schemes.totals import projected
 _LARGEST_CORRECTION = 0.125
 # Growth that feeds on other states is held to this exponent, with a warning, as one step cannot see them run out.
 _LARGEST_GROWTH = 4.0
+_BLOW_UP = 1e6  # an exponent that is past holding
 
 
 @dataclass(frozen=True)
@@ -127,6 +127,11 @@ class Positive(Scheme):
                 return error("E402", message, states[i].equation, hint)
         return None
 
+    def fixed_by_values(self) -> set[sp.Symbol]:
+        symbols = self.system.state_symbols
+        at_zero = (part.rest.xreplace({symbols[i]: sp.S.Zero}) for column in self.noises for i, part in column.items())
+        return set().union(*(rest.free_symbols for rest in at_zero if not rest.has(sp.Pow)))
+
     def rule(self, options: Options) -> StepRule:
         frame = grid_frame(self.system, options)
         increments = Increments(frame)
@@ -138,7 +143,7 @@ class _Step:
         self.scheme, self.frame, self.increments, self.h = scheme, frame, increments, h
         self.checks: list[Check] = []
         self.losses: list[Node] = []
-        self.overshoots: list[Node] = []
+        self.rough: list[Node] = []
         system = frame.system
         # The noise of log x for a compartment, and of x itself for a variable.
         self.columns = [
@@ -161,8 +166,8 @@ class _Step:
         if not frame.system.noises:
             states = self.sharpened(states)
         states, updates = projected(frame, states, h)
-        if self.overshoots:
-            updates[ROUGH] = where(any_of(self.overshoots), ONE, ROUGH)
+        if self.rough:
+            updates[ROUGH] = where(any_of(self.rough), ONE, ROUGH)
         return Move(states, False, leaves_range(frame, frame.states, states), updates, self.checks)
 
     def compartment(self, i: int, x: Node) -> Node:
@@ -178,7 +183,8 @@ class _Step:
         noises = {k: column[i] for k, column in enumerate(self.columns) if i in column}
         growth = rate * h
         if i in self.scheme.fed:
-            self.overshoots.append((growth > _LARGEST_GROWTH) & (x > 0))
+            self.rough.append((growth > _LARGEST_GROWTH) & (x > 0))
+            self.checks.append(((growth > _BLOW_UP) & (x > 0), blow_up(self.frame.system.states[i])))
             growth = minimum(_LARGEST_GROWTH, growth)
         is_root = any(read.is_singular(s) for s in noises.values())
         kept = (self.by_matched_moments if is_root else self.by_logarithm)(i, x, noises, growth)
@@ -193,15 +199,21 @@ class _Step:
     def shock(self, noises: dict[int, sp.Expr]) -> Node:
         return gathered((self.frame.now.parts(s), sqrt(self.h), self.increments.unit[k]) for k, s in noises.items())
 
-    def correction(self, i: int, product: Callable[[int, int], Node], largest: float = inf) -> Node:
-        """Milstein's terms, or 0 where their coefficients add up to more than `largest`."""
-        found = gathered((parts, 0.5 * self.h, product(*sorted(pair))) for pair, parts in self.second_order[i])
-        size = total(abs(combine(parts)) for _, parts in self.second_order[i]) * (0.5 * self.h)
-        return found if largest == inf else where(size > largest, ZERO, found)
+    def correction(self, i: int, product: Callable[[int, int], Node]) -> Node:
+        return gathered((parts, 0.5 * self.h, product(*sorted(pair))) for pair, parts in self.second_order[i])
+
+    def curvature(self, i: int) -> Node:
+        """The size of Milstein's coefficients, which says how much the noise changes within a step."""
+        return total(abs(combine(parts)) for _, parts in self.second_order[i]) * (0.5 * self.h)
 
     def by_logarithm(self, i: int, x: Node, noises: dict[int, sp.Expr], growth: Node) -> Node:
         exponent = (self.shock(noises) - 0.5 * self.h * self.variance(noises)) + growth
-        return apply("times_exp", x, exponent + self.correction(i, self.increments.product, _LARGEST_CORRECTION))
+        if self.second_order[i]:
+            exponent += where(
+                self.curvature(i) > _LARGEST_CORRECTION, ZERO, self.correction(i, self.increments.product)
+            )
+            self.rough.append((self.curvature(i) > 0.5) & (x > 0))
+        return apply("times_exp", x, exponent)
 
     def by_matched_moments(self, i: int, x: Node, noises: dict[int, sp.Expr], growth: Node) -> Node:
         """For a noise such as sqrt(x), whose size relative to x has no bound near 0.
@@ -217,9 +229,13 @@ class _Step:
             pull = total(increments.correlation(j, k) * self.frame.now(s) for k, s in noises.items())
             return increments.unit[j] - damping * sqrt(self.h) * pull
 
-        extra = self.correction(i, lambda j, k: centred(j) * centred(k) - increments.correlation(j, k), 0.05)
+        extra = self.correction(i, lambda j, k: centred(j) * centred(k) - increments.correlation(j, k))
         kept = apply("times_exp", x, (damping * self.shock(noises) - 0.5 * variance) + growth)
-        return where(equal(x, ZERO) | (spread >= 1e300), ZERO, kept * where(extra > -1, 1.0 + extra, ONE))
+        return where(
+            equal(x, ZERO) | (spread >= 1e300),
+            ZERO,
+            kept * where((self.curvature(i) < 0.05) & (extra > -1), 1.0 + extra, ONE),
+        )
 
     def variance(self, noises: dict[int, sp.Expr]) -> Node:
         s = {k: self.frame.now(coefficient) for k, coefficient in noises.items()}

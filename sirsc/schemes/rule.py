@@ -111,5 +111,9 @@ class Scheme(ABC):
         """Why it cannot make this run."""
         return None
 
+    def fixed_by_values(self) -> set[sp.Symbol]:
+        """The symbols of terms that it can run only because their values make them 0."""
+        return set()
+
     @abstractmethod
     def rule(self, options: Options) -> StepRule: ...

@@ -30,6 +30,11 @@ class Counting(Scheme):
     def objection(self, conditions: Conditions) -> InputError | None:
         return not_countable(conditions, self.name, self._added_drifts)
 
+    def fixed_by_values(self) -> set[sp.Symbol]:
+        columns = [*(noise.column for noise in self.system.noises), *(jump.column for jump in self.system.jumps)]
+        terms = [term for column in (*columns, self._added_drifts) for term in column.values()]
+        return set().union(*(term.free_symbols for term in (*terms, *(jump.rate for jump in self.system.jumps))))
+
 
 class Tau(Counting):
     name = "tau"

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -23,7 +23,7 @@ FORMAT_VERSION = 1
 def dataset(variables: Any, coordinates: Any, attributes: Any) -> xr.Dataset:
     """run["β"] finds beta. A subclass of Dataset would never compare identical to the same run read from a file."""
     result = xr.Dataset(variables, coordinates, attributes)
-    result._variables = ByName(result._variables)
+    result._variables = cast(Any, ByName)(result._variables)
     return result
 
 

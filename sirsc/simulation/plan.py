@@ -72,7 +72,8 @@ class Plan:
         self._caution()
         series = input_series(self.system)
         job = prepare_job(executable(source), self._values, series, self.times, settings.step, settings.seed)
-        self._work = Work(source, job, self._grid, self.paths, settings.paths // self.paths)
+        outputs = range(len(self.system.states), len(self.recorded))
+        self._work = Work(source, job, self._grid, self.paths, settings.paths // self.paths, outputs)
         with ExitStack() as stack:
             if self.request.cluster is not None:
                 self._client = stack.enter_context(cluster.connected(self.request.cluster, settings.threads))

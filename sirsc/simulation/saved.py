@@ -80,6 +80,8 @@ def _attributes(source: Any) -> dict[str, Any]:
 def recorded(source: xr.Dataset | str | os.PathLike[str]) -> tuple[Program, str, dict[str, Any]]:
     """The model, the scheme and the options of a saved run."""
     saved = _attributes(source)
+    if "format_version" in saved and "summary" not in saved:
+        raise error("E305", "this is a sweep or a histogram, and only a run of simulate can be repeated")
     try:
         if int(saved["format_version"]) > FORMAT_VERSION:
             raise error("E305", f"this run has format {saved['format_version']}, from a later sirsc than {__version__}")

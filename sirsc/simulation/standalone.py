@@ -63,7 +63,7 @@ def standalone_source(system: System, compiled: Compiled) -> str:
     modules = [_without_imports(file.read_text(encoding="utf-8"), imports) for file in files]
     pieces, wiring = _without_imports(compiled.source.text, imports).split("\nTABLE = ", 1)
     horizon = {part: getattr(system.horizon, part) for part in ("start", "end", "step")}
-    follows = dependencies(system)
+    follows, fixed = dependencies(system), compiled.scheme.fixed_by_values()
     shapes = {
         name: (places, [len(system.groups[group]) for group in groups])
         for name, places, groups in variables_of(system, [*system.states, *system.outputs])
@@ -76,6 +76,7 @@ def standalone_source(system: System, compiled: Compiled) -> str:
         "VALUES": dict(zip((item.name for item in items), run_values(system, ()), strict=True)),
         "RANGES": {item.name: _allowed(item) for item in items},
         "NEEDED": [items[place].name for place in sorted(compiled.source.needs)],
+        "FIXED": [p.name for p in system.parameters if p.symbol in fixed],
         "FOLLOWS": {symbol.name: sorted(map(str, used)) for symbol, used in follows.items()},
         "HORIZON": {part: from_horizon(system, part) for part in horizon},
         "HORIZON_USES": {part: sorted(map(str, getattr(expr, "free_symbols", ()))) for part, expr in horizon.items()},

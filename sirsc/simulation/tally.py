@@ -1,5 +1,6 @@
 """What happened to the paths of a run, in a form that adds up over ranges of them; and how it is told."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -29,17 +30,18 @@ class Failure:
 
 @dataclass
 class Tally:
-    """`negative` counts paths by the first compartment that went below 0, from 1."""
+    """Paths are counted by the first compartment that went `negative`, from 1, and by each `undefined` output."""
 
     paths: int = 0
     failures: dict[int, Failure] = field(default_factory=dict)
-    negative: dict[int, int] = field(default_factory=dict)
+    negative: Counter[int] = field(default_factory=Counter)
+    undefined: Counter[int] = field(default_factory=Counter)
     repairs: int = 0
     rough: int = 0
     loose: int = 0
 
     @classmethod
-    def of(cls, result: Paths, numbers: np.ndarray, copies: int = 1) -> "Tally":
+    def of(cls, result: Paths, numbers: np.ndarray, outputs: range, copies: int) -> "Tally":
         """Each path may stand for several `copies`, in a model with nothing random."""
         faults, times, negative = map(result.report, (layout.FAULT, layout.FAULT_TIME, layout.NEGATIVE))
         tally = cls(copies * len(numbers))
@@ -48,7 +50,11 @@ class Tally:
             first = failed[np.argmin(times[failed])]
             tally.failures[int(code)] = Failure(copies * len(failed), float(times[first]), int(numbers[first]))
         states, counts = np.unique(negative[negative != 0], return_counts=True)
-        tally.negative = {int(state): copies * int(count) for state, count in zip(states, counts, strict=True)}
+        tally.negative.update({int(state): copies * int(count) for state, count in zip(states, counts, strict=True)})
+        for place, column in enumerate(outputs):  # the start is excused, as log(I)/t has no value there
+            tally.undefined[place] = copies * int(
+                np.sum(np.isnan(result.saved[column, 1:]).any(axis=0) & (faults == 0))
+            )
         totals = (int(result.report(row).sum()) for row in (layout.REPAIRS, layout.ROUGH, layout.LOOSE))
         tally.repairs, tally.rough, tally.loose = totals
         return tally
@@ -56,8 +62,8 @@ class Tally:
     def add(self, other: "Tally") -> None:
         for code, failure in other.failures.items():
             self.failures[code] = self.failures[code] + failure if code in self.failures else failure
-        for state, count in other.negative.items():
-            self.negative[state] = self.negative.get(state, 0) + count
+        self.negative += other.negative
+        self.undefined += other.undefined
         for name in ("paths", "repairs", "rough", "loose"):
             setattr(self, name, getattr(self, name) + getattr(other, name))
 
@@ -82,18 +88,19 @@ class Tally:
         if self.negative:
             states = [system.states[state - 1] for state in sorted(self.negative, key=lambda s: -self.negative[s])]
             names = ", ".join(f"'{state.name}'" for state in states[:_MOST_REPORTED])
-            hint = (
-                ""
-                if scheme == "ode"
-                else "nothing was clipped; a shorter step helps only if the model itself stays clear of 0"
-            )
+            hint = "nothing was clipped" + "; a shorter step helps if the model stays clear of 0" * (scheme != "ode")
             warn("W501", f"{names} went negative on {self.negative_paths:,} of {self.paths:,} paths", None, hint)
+        for place, count in self.undefined.most_common(_MOST_REPORTED):
+            message = (
+                f"'{system.outputs[place].name}' is not a number at some times on {count:,} of {self.paths:,} paths"
+            )
+            warn("W506", message, hint="statistics leave those values out")
         if self.repairs:
             what = "steps were cut to keep compartments non-negative" if scheme == "langevin" else _ROUNDINGS
             warn("W502", f"repairs: {self.repairs:,} {what}")
         if self.rough and scheme != "ode":
-            message = f"the step is too long on {self.rough:,} of {self.paths:,} paths: growth had to be held back"
-            warn("W503", message, hint="a compartment would have grown over fiftyfold in one step; shorten it")
+            message = f"the step is too long on {self.rough:,} of {self.paths:,} paths"
+            warn("W503", message, hint="a compartment's growth or noise changes greatly within one step: shorten it")
         elif self.rough:
             warn("W503", "a rate jumps back and forth along an edge; there the solution is only of first order")
         if self.loose and any(output.expr.has(sp.log) for output in system.outputs):

@@ -23,6 +23,7 @@ class Work:
     grid: np.ndarray
     paths: int
     copies: int
+    outputs: range
     version: str = __version__
 
     def do(self, lanes: range, reducer: Reducer, threads: int, progress: Any = None) -> tuple[Any, Tally]:
@@ -34,7 +35,7 @@ class Work:
             points, numbers = np.divmod(numbers, self.paths)
             varied = self.grid[:, points]
         result = run_paths(executable(self.source), self.job, numbers, threads, varied, progress)
-        return reducer(result.saved), Tally.of(result, numbers, self.copies)
+        return reducer(result.saved), Tally.of(result, numbers, self.outputs, self.copies)
 
 
 def unreduced(saved: np.ndarray) -> np.ndarray:

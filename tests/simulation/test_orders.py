@@ -105,6 +105,18 @@ def test_ode_takes_roots_of_compartments_at_zero(final):
     assert end["X"] == 0
 
 
+@pytest.mark.parametrize(
+    ("rate", "total"),
+    [
+        ("exp(-(t - 50)^2)", np.sqrt(np.pi)),
+        ("1/(1 + exp(-20*(t - 60)))", 40),
+        ("10*exp(-100*(t - 50)^2)", np.sqrt(np.pi)),
+    ],
+)
+def test_ode_follows_an_inflow_from_below_the_smallest_float(final, rate, total):
+    assert final(f"compartment X = 0; -> X : {rate}", t_end=100)["X"] == pytest.approx(total, rel=1e-9)
+
+
 def test_ode_does_not_hold_a_slow_loss_at_zero(final):
     with pytest.warns(sirsc.ModelWarning, match="went negative"):
         end = final("compartment X = 1e9; X' = if(t < 1, -1e9, -1)", t_end=3, dt=0.01)

@@ -128,6 +128,19 @@ def test_a_fast_stage_does_not_slow_growth(final):
     assert final(text, t_end=300, dt=0.01, paths=2)["rate"] == pytest.approx(math.sqrt(167) - 12, abs=0.003)
 
 
+def test_a_true_blow_up_is_not_held_back(run):
+    """1/X solves a linear equation, and reaches 0 before t = 3 on about a third of the paths."""
+    with pytest.warns(sirsc.ModelWarning) as warnings:
+        paths = run("compartment X = 1; noise W; dX = 0.3*X^2 dt + 0.5*X dW", t_end=3, dt=0.01, paths=200)
+    assert any("'X' blows up" in str(warning.message) for warning in warnings)
+    assert 40 < paths.attrs["failed_paths"] < 100
+
+
+def test_a_noise_that_changes_within_a_step_gets_a_warning(run):
+    with pytest.warns(sirsc.ModelWarning, match="step is too long"):
+        run("compartment I = 0; noise W; dI = (0.1 - I) dt + 0.8*I/(0.01 + I) dW", dt=0.01, paths=8)
+
+
 def test_losses_that_are_not_proportional(final):
     text = "compartment A = 80, B = 4; noise W; dA = -0.1*min(A, 50) dt + 1e-9*A dW; B' = -sqrt(B)"
     end = final(text, t_end=16, dt=0.001, paths=2)

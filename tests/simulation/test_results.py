@@ -69,6 +69,22 @@ def test_results_take_either_spelling(run):
     assert (paths["σ₁"] == 2).all()
 
 
+def test_an_undefined_output_is_counted(run):
+    with pytest.warns(sirsc.ModelWarning) as warnings:
+        paths = run("variable x = 0; noise W; dx = dW; output root = sqrt(x)", dt=1, paths=100)
+    (warning,) = warnings
+    assert f"'root' is not a number at some times on {(paths.x[:, 1] < 0).sum().item()} of 100" in str(warning.message)
+    assert warning.filename.endswith("conftest.py")
+
+
+@pytest.mark.parametrize("scheme", ["ssa", "positive"])
+def test_an_export_refuses_values_that_its_scheme_cannot_honour(tmp_path, scheme):
+    model = sirsc.parse("compartment X = 5\nparameter σ = 0, k = 1\nnoise W\nX -> : k*X dt + σ dW\ntime 0 to 1")
+    model.compile(scheme).export(tmp_path / "k.py")
+    with pytest.raises(ValueError, match="another value of sigma"):
+        runpy.run_path(str(tmp_path / "k.py"))["simulate"](parameters={"k": 2, "σ": 1})
+
+
 def test_a_missing_value_is_named_only_if_it_is_needed(final):
     with pytest.raises(sirsc.InputError, match="'k' has no value"):
         final("compartment X = 1; parameter k; X' = k")
