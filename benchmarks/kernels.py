@@ -40,7 +40,8 @@ def rows() -> Iterator[Row]:
         "threads": runner(SIRS, threads=2),
         "saving": runner(SIRS, save_every=10 * DT),
     }
-    best, answers = race(same | {"curved": runner(CURVED), "switching": runner(SWITCHING)}, rounds=11)
+    # Two turns running, as a virtual machine can take ten times as long to hand over memory that was long unused.
+    best, answers = race(same | {"curved": runner(CURVED), "switching": runner(SWITCHING)}, rounds=8, turns=2)
     check_agreement({name: answers[name] for name in same})
     ns = {name: seconds / (PATHS * STEPS) * 1e9 for name, seconds in best.items()}
     own = ns["milstein"]

@@ -56,12 +56,11 @@ def compiled(groups: int) -> list[float]:
 
 def rows() -> Iterator[Row]:
     simulate = ["-m", "sirsc", "simulate", MODEL, "--scheme", "milstein", "--paths", 8, "--t-end", 1]
-    diffrax = "from benchmarks.peers import diffrax_solver; diffrax_solver('ItoMilstein', 8, 100)()"
-    without_sirsc = "import sys, unittest.mock as m; sys.modules.update(numba=m.Mock(), sirsc=m.Mock());"
+    diffrax = "from benchmarks.by_hand import diffrax_solver; diffrax_solver('ItoMilstein', 8, 100)()"
     best, _ = race(
         {
             "new": partial(uncached, *simulate),
-            "diffrax": partial(python, "-c", without_sirsc + diffrax),
+            "diffrax": partial(python, "-c", diffrax),
             "cached": partial(python, *simulate),
             "help": partial(python, "-m", "sirsc", "--help"),
             "imports": partial(python, "-c", "import sympy, numba"),

@@ -30,12 +30,14 @@ class Row:
         return f"| {self.work} | {self.measured} | {self.ratio:.3g} | {target} | {met} |"
 
 
-def race(contestants: dict[str, Callable[[], Any]], rounds: int = 7) -> tuple[dict[str, float], dict[str, Any]]:
+def race(
+    contestants: dict[str, Callable[[], Any]], rounds: int = 7, turns: int = 1
+) -> tuple[dict[str, float], dict[str, Any]]:
     """The best times in seconds, and the answers. A first round compiles, and does not count."""
     answers = {name: work() for name, work in contestants.items()}
     best = dict.fromkeys(contestants, math.inf)
     for _ in range(rounds):
-        for name, work in contestants.items():
+        for name, work in [entry for entry in contestants.items() for _ in range(turns)]:
             began = time.perf_counter()
             work()
             best[name] = min(best[name], time.perf_counter() - began)

@@ -162,11 +162,16 @@ def _any_pow(x: Value, y: Value) -> Value:
 
 
 def lanes_pow(x: Value, y: Value) -> Value:
-    high, low = _long_log(*split_normal(x))
-    product = (y * high).rounded()
-    q, n = exp_parts(product)
-    near = 1.0 + (q + (1.0 + q) * (llvm("fma", y, high, -product) + y * low))
-    return mostly(near * power_of_two(n), _is_extreme(x) | ~(abs(product) < 700.0), _any_pow, x, y)
+    """2^(y e + y log2 m). The whole part of y e comes off exactly, so for a modest y plain floats are enough."""
+    m, e = split_normal(x)
+    s = (m - 1.0) / (m + 1.0)
+    series = polynomial(s * s, [term * math.log2(math.e) for term in (2.0, *_ATANH_TAIL)])
+    fraction = ((y * s) * series).rounded()
+    n = (llvm("fma", y, e, fraction) + _ROUNDER) - _ROUNDER
+    r = llvm("fma", y, e, -n) + fraction
+    tail = [term * math.log(2) ** power for power, term in enumerate((1.0, *_EXP_TAIL), 1)]
+    is_far = _is_extreme(x) | ~(abs(n) < 1000.0) | (abs(y) > 4.0)
+    return mostly((1.0 + r * polynomial(r, tail)) * power_of_two(n), is_far, _any_pow, x, y)
 
 
 def lanes_sin(x: Value, quarter_turns: int = 0) -> Value:

@@ -22,7 +22,7 @@ from sirsc.graph.nodes import ONE, ZERO, Node, all_of, any_of, apply, equal, max
 from sirsc.graph.reading import Part, combine
 from sirsc.notation.text import to_text
 from sirsc.schemes.euler import noise_terms
-from sirsc.schemes.frame import ROUGH, Check, Frame, blow_up
+from sirsc.schemes.frame import ROUGH, Check, Frame
 from sirsc.schemes.increments import Increments, Pair, first_order, gathered, second_order
 from sirsc.schemes.probing import Probe, is_plainly_non_negative, non_negative_symbols
 from sirsc.schemes.rule import Conditions, Fault, Options, Scheme, StepRule
@@ -33,7 +33,7 @@ from sirsc.schemes.totals import projected
 _LARGEST_CORRECTION = 0.125
 # Growth that feeds on other states is held to this exponent, with a warning, as one step cannot see them run out.
 _LARGEST_GROWTH = 4.0
-_BLOW_UP = 1e6  # an exponent that is past holding
+_BLOW_UP = 1e6  # past this it is let go, to overflow
 
 
 @dataclass(frozen=True)
@@ -184,8 +184,7 @@ class _Step:
         growth = rate * h
         if i in self.scheme.fed:
             self.rough.append((growth > _LARGEST_GROWTH) & (x > 0))
-            self.checks.append(((growth > _BLOW_UP) & (x > 0), blow_up(self.frame.system.states[i])))
-            growth = minimum(_LARGEST_GROWTH, growth)
+            growth = maximum(growth - _BLOW_UP, minimum(_LARGEST_GROWTH, growth))
         is_root = any(read.is_singular(s) for s in noises.values())
         kept = (self.by_matched_moments if is_root else self.by_logarithm)(i, x, noises, growth)
         self.losses.append(-(rate * h))
