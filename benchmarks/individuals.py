@@ -38,14 +38,14 @@ def with_numpy() -> np.ndarray:
 def rows() -> Iterator[Row]:
     ssa, tau = (sirsc.parse(SIR).compile(scheme) for scheme in ("ssa", "tau"))
     options = {"seed": 1, "save_every": END, "threads": 1}
-    best, answers = race({"ssa": lambda: ssa.run(paths=SSA_PATHS, **options).R[:, -1], "rebop": with_rebop}, rounds=3)
+    took, answers = race({"ssa": lambda: ssa.run(paths=SSA_PATHS, **options).R[:, -1], "rebop": with_rebop}, rounds=3)
     check_agreement(answers)
     # By the end nearly everyone who was infected has recovered: two events each, less the first infections.
-    ns = {name: best[name] / float(np.sum(2 * answers[name] - INFECTED)) * 1e9 for name in best}
+    ns = {name: took[name] / float(np.sum(2 * answers[name] - INFECTED)) * 1e9 for name in took}
     yield Row(
         "rebop, over `ssa`", f"{ns['rebop']:.1f} against {ns['ssa']:.2f} ns an event", ns["rebop"] / ns["ssa"], least=8
     )
-    best, answers = race({"tau": lambda: tau.run(paths=TAU_PATHS, **options).R[:, -1], "numpy": with_numpy}, rounds=5)
+    took, answers = race({"tau": lambda: tau.run(paths=TAU_PATHS, **options).R[:, -1], "numpy": with_numpy}, rounds=5)
     check_agreement(answers)
-    measured = f"{best['numpy']:.3f} against {best['tau']:.3f} s"
-    yield Row("NumPy's binomials, over `tau`", measured, best["numpy"] / best["tau"], least=2)
+    measured = f"{took['numpy']:.3f} against {took['tau']:.3f} s"
+    yield Row("NumPy's binomials, over `tau`", measured, took["numpy"] / took["tau"], least=2)

@@ -10,7 +10,7 @@ import sirsc
 from benchmarks.timing import YARDSTICKS, Row, check_agreement, race
 from benchmarks.yardsticks import lanes
 
-PATHS, STEPS, DT = 4096, 10_000, 0.01
+PATHS, STEPS, DT = 2048, 10_000, 0.01
 SIRS = (YARDSTICKS / "sirs.sirs").read_text()
 CURVED = SIRS.replace("beta*S*I/(1 + k*I)", "beta*(1 + 0.2*cos(t))*S*I^p*exp(-k*I)") + "parameter p = 0.9\n"
 SWITCHING = (
@@ -41,9 +41,9 @@ def rows() -> Iterator[Row]:
         "saving": runner(SIRS, save_every=10 * DT),
     }
     # Two turns running, as a virtual machine can take ten times as long to hand over memory that was long unused.
-    best, answers = race(same | {"curved": runner(CURVED), "switching": runner(SWITCHING)}, rounds=8, turns=2)
+    took, answers = race(same | {"curved": runner(CURVED), "switching": runner(SWITCHING)}, rounds=15, turns=2)
     check_agreement({name: answers[name] for name in same})
-    ns = {name: seconds / (PATHS * STEPS) * 1e9 for name, seconds in best.items()}
+    ns = {name: seconds / (PATHS * STEPS) * 1e9 for name, seconds in took.items()}
     own = ns["milstein"]
 
     def against(name: str) -> str:
@@ -56,6 +56,6 @@ def rows() -> Iterator[Row]:
     yield Row("With a switch every 100 steps", against("switching"), ns["switching"] / own, most=2)
     yield Row("Saving 1,000 times", against("saving"), ns["saving"] / own, most=1.5)
     yield Row("Speed on two threads", against("threads"), own / ns["threads"], least=1.7)
-    best, _ = race({"sirsc": runner(SIRS, paths=1, t_end=1e7 * DT), "c": scalar_c(1, 10**7)})
-    measured = f"{best['sirsc']:.3f} against {best['c']:.3f} s"
-    yield Row("One path of 10 million steps, over `scalar.c`", measured, best["sirsc"] / best["c"], most=1.5)
+    took, _ = race({"sirsc": runner(SIRS, paths=1, t_end=1e7 * DT), "c": scalar_c(1, 10**7)})
+    measured = f"{took['sirsc']:.3f} against {took['c']:.3f} s"
+    yield Row("One path of 10 million steps, over `scalar.c`", measured, took["sirsc"] / took["c"], most=1.5)

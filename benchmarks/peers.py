@@ -48,9 +48,9 @@ def rows() -> Iterator[Row]:
             "Diffrax, Euler": diffrax_solver("Euler"),
             "Diffrax, Milstein": diffrax_solver("ItoMilstein"),
         }
-        best, answers = race(contestants, rounds=3)
+        took, answers = race(contestants, rounds=3)
     check_agreement(answers)
-    ns = {name: seconds / (PATHS * STEPS) * 1e9 for name, seconds in best.items()}
+    ns = {name: seconds / (PATHS * STEPS) * 1e9 for name, seconds in took.items()}
     own = ns.pop("sirsc")
     for name, time in ns.items():
         yield Row(f"{name}, over Milstein", f"{time:.1f} against {own:.2f} ns a step", time / own)

@@ -57,7 +57,7 @@ def compiled(groups: int) -> list[float]:
 def rows() -> Iterator[Row]:
     simulate = ["-m", "sirsc", "simulate", MODEL, "--scheme", "milstein", "--paths", 8, "--t-end", 1]
     diffrax = "from benchmarks.by_hand import diffrax_solver; diffrax_solver('ItoMilstein', 8, 100)()"
-    best, _ = race(
+    took, _ = race(
         {
             "new": partial(uncached, *simulate),
             "diffrax": partial(python, "-c", diffrax),
@@ -72,7 +72,7 @@ def rows() -> Iterator[Row]:
         ("A cached model's command, over importing SymPy and Numba", "cached", "imports", 2),
         ("`--help`, over the same imports", "help", "imports", 0.333),
     ):
-        yield Row(work, f"{best[name]:.2f} against {best[other]:.2f} s", best[name] / best[other], most=most)
+        yield Row(work, f"{took[name]:.2f} against {took[other]:.2f} s", took[name] / took[other], most=most)
     plain, some, many = map(compiled, (1, 16, 160))
     yield Row(
         "Compiling SEIR with 16 groups, over plain SEIR",

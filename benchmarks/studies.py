@@ -29,7 +29,7 @@ def rows() -> Iterator[Row]:
     )
     model, options = sirsc.parse(SIRS), {"seed": 1, "threads": 1, "save_every": 100}
     grid = {"beta": np.linspace(0.999, 1.001, 1000)}
-    best, answers = race(
+    took, answers = race(
         {
             "plain": lambda: model.simulate(paths=8000, **options).I.values[:, -1],
             "sweep": lambda: model.sweep(grid, of="mean(I)", paths=8, **options)["mean(I)"].values,
@@ -37,8 +37,8 @@ def rows() -> Iterator[Row]:
     )
     # The points share their random numbers, so each is the first eight paths of the plain run, nearly.
     check_agreement({"plain": [answers["plain"][:8].mean()], "sweep": answers["sweep"]}, bias=1e-3)
-    measured = f"{best['sweep']:.3f} against {best['plain']:.3f} s"
-    yield Row("1,000 points of 8 paths, over 8,000 paths", measured, best["sweep"] / best["plain"], most=1.5)
+    measured = f"{took['sweep']:.3f} against {took['plain']:.3f} s"
+    yield Row("1,000 points of 8 paths, over 8,000 paths", measured, took["sweep"] / took["plain"], most=1.5)
     few, many = (float(python("-c", SUMMARY, "sirs", paths)) for paths in (10**6, 10**7))
     yield Row("Memory of a summary of 10 million paths, over 500 MB", f"{many:.0f} MB", many / 500, most=1)
     yield Row("The same, over a million paths", f"{many:.0f} against {few:.0f} MB", many / few, most=1.1)

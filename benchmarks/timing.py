@@ -1,7 +1,8 @@
-"""Contestants take turns, each keeps its best time, and their answers must agree."""
+"""Contestants take turns, each keeps its median time, and their answers must agree."""
 
 import math
 import os
+import statistics
 import subprocess
 import sys
 import time
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 
 YARDSTICKS = Path(__file__).parent / "yardsticks"
+Work = Callable[[], Any]
 
 
 @dataclass(frozen=True)
@@ -30,18 +32,17 @@ class Row:
         return f"| {self.work} | {self.measured} | {self.ratio:.3g} | {target} | {met} |"
 
 
-def race(
-    contestants: dict[str, Callable[[], Any]], rounds: int = 7, turns: int = 1
-) -> tuple[dict[str, float], dict[str, Any]]:
-    """The best times in seconds, and the answers. A first round compiles, and does not count."""
+def race(contestants: dict[str, Work], rounds: int = 7, turns: int = 1) -> tuple[dict[str, float], dict[str, Any]]:
+    """Median seconds, and the answers. A first round compiles; it does not count, nor does any turn but the last."""
     answers = {name: work() for name, work in contestants.items()}
-    best = dict.fromkeys(contestants, math.inf)
+    times: dict[str, list[float]] = {name: [] for name in contestants}
     for _ in range(rounds):
-        for name, work in [entry for entry in contestants.items() for _ in range(turns)]:
-            began = time.perf_counter()
-            work()
-            best[name] = min(best[name], time.perf_counter() - began)
-    return best, answers
+        for name, work in contestants.items():
+            for _ in range(turns):
+                began = time.perf_counter()
+                work()
+            times[name].append(time.perf_counter() - began)
+    return {name: statistics.median(found) for name, found in times.items()}, answers
 
 
 def check_agreement(answers: dict[str, Any], bias: float = 0.0) -> None:
