@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from math import isnan, nan
+from math import isnan
 from typing import TypeVar
 
 import sympy as sp
@@ -126,12 +126,12 @@ def _numerical(question: Question, why: str) -> Quantity:
     raise last if question.methods else NoFormula(why)
 
 
-def numerical_value(question: Question) -> float:
-    """NaN where there is none."""
+def numerical_answer(question: Question) -> Quantity:
+    """As a float it is NaN where there is none."""
     try:
-        return float(_numerical(question, ""))
-    except NoFormula:
-        return nan
+        return _numerical(question, "")
+    except NoFormula as failure:
+        return Quantity(reason=str(failure))
 
 
 def _best(question: Question) -> Quantity:

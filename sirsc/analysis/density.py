@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from sirsc.analysis import questions
-from sirsc.analysis.answers import attempt, is_large, numerical_value
+from sirsc.analysis.answers import attempt, is_large, numerical_answer
 from sirsc.analysis.branches import Branch, NoFormula
 from sirsc.analysis.forcing import steady
 from sirsc.analysis.law import DiseaseFreeLaw
@@ -47,7 +47,7 @@ def _is_free_of_infection(system: System) -> bool:
         for i in system.infected
     ):
         return True
-    return numerical_value(questions.exponent(system)) < 0
+    return float(numerical_answer(questions.exponent(system))) < 0
 
 
 def stationary_density(system: System, state: sp.Symbol) -> Density | None:

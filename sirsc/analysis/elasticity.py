@@ -58,7 +58,7 @@ def _by_differences(system: System, families: dict[str, list[sp.Symbol]]) -> dic
         for name in members:
             points[name][2 * place : 2 * place + 2] *= factors
         spans.append(np.log(factors[0] / factors[1]))
-    higher, lower = at_points(system, "exponent", points).reshape(-1, 2).T
+    higher, lower = at_points(system, "exponent", points)[0].reshape(-1, 2).T
     with np.errstate(all="ignore"):
         *slopes, unit = (higher - lower) / spans
         return dict(zip(families, np.round(slopes / unit, 5), strict=True))

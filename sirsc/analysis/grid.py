@@ -14,12 +14,13 @@ import sympy as sp
 
 from sirsc.algebra.nodes import symbol
 from sirsc.analysis import growth, questions, spectrum
-from sirsc.analysis.answers import answer, attempt, is_large, numerical_value
+from sirsc.analysis.answers import answer, attempt, is_large, numerical_answer
 from sirsc.analysis.branches import Branch, NoFormula, Undefined, sign_of
 from sirsc.analysis.numbers import MissingValue, evaluate, evaluate_all, floats, jacobian, require_values
 from sirsc.analysis.quantity import mean
 from sirsc.analysis.variants import exact, infected_symbols, symbols_in, with_values
 from sirsc.errors import error
+from sirsc.progress import progress_bar
 from sirsc.system.records import System
 
 Points = dict[sp.Symbol, np.ndarray]
@@ -144,8 +145,8 @@ def _fixed_before_derivation(system: System) -> set[sp.Symbol]:
     return found | symbols_in(system.horizon.start, *starts)
 
 
-def at_points(system: System, of: str, points: Points) -> np.ndarray:
-    """`points` gives each parameter's value at each point. The result is NaN where the quantity does not exist."""
+def at_points(system: System, of: str, points: Points) -> tuple[np.ndarray, np.ndarray]:
+    """The values at `points`, NaN where the quantity does not exist, and the errors of those that were simulated."""
     system = questions.plain(system)
     sample = _Sample(system, points)
     result, is_open = np.full(sample.count, np.nan), np.ones(sample.count, bool)
@@ -156,13 +157,22 @@ def at_points(system: System, of: str, points: Points) -> np.ndarray:
             result[waiting[is_same]] = values
         is_open[waiting[is_same]] = False if values is None else np.isnan(values)
         waiting = waiting[~is_same]
-    for place in np.flatnonzero(is_open).tolist():
-        result[place] = numerical_value(_QUESTIONS[of](with_values(system, sample.row(place))))
-    return result
+    errors, places = np.zeros(sample.count), np.flatnonzero(is_open).tolist()
+    with progress_bar() as show:
+        for done, place in enumerate(places):
+            show(done / len(places))
+            found = numerical_answer(_QUESTIONS[of](with_values(system, sample.row(place))))
+            result[place], errors[place] = float(found), found.sampling_error
+    return result, errors
 
 
 def on_grid(system: System, of: str, grid: Mapping[Any, Any]) -> np.ndarray:
     """R0 ("r0") or the "exponent", with an axis for each parameter of the grid, given by its symbol or its name."""
+    return with_errors_on_grid(system, of, grid)[0]
+
+
+def with_errors_on_grid(system: System, of: str, grid: Mapping[Any, Any]) -> np.ndarray:
+    """The values of `on_grid`, and beside them their Monte Carlo errors."""
     axes = {symbol(str(name)): np.asarray(values, dtype=float) for name, values in grid.items()}
     first = _QUESTIONS[of](with_values(system, {name: values[0] for name, values in axes.items()}))
     try:
@@ -173,4 +183,4 @@ def on_grid(system: System, of: str, grid: Mapping[Any, Any]) -> np.ndarray:
             raise error("E603", f"{of} cannot be computed: {missing}", hint=hint) from None
     mesh = np.meshgrid(*axes.values(), indexing="ij")
     points = {name: values.ravel() for name, values in zip(axes, mesh, strict=True)}
-    return at_points(system, of, points).reshape(mesh[0].shape)
+    return np.reshape(at_points(system, of, points), (2, *mesh[0].shape))

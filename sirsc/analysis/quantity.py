@@ -60,6 +60,10 @@ class Quantity:
     simulated: "Quantity | None" = None
     regimes: tuple[str, ...] = field(default=(), repr=False)
 
+    @property
+    def sampling_error(self) -> float:
+        return self.error if self.method == "monte-carlo" else 0.0
+
     def to_dict(self) -> dict[str, Any]:
         found = {
             "expr": None if self.expr is None else to_text(self.expr, self.regimes),

@@ -55,7 +55,8 @@ def build_app() -> typer.Typer:
     for module in pkgutil.iter_modules(commands.__path__):
         found |= import_module(f"{commands.__name__}.{module.name}").COMMANDS
     for name in sorted(found, key=lambda name: _ORDER.index(name) if name in _ORDER else len(_ORDER)):
-        app.command(name, context_settings=getattr(found[name], "context_settings", None))(found[name])
+        settings, summary = getattr(found[name], "context_settings", None), (found[name].__doc__ or "").split("\n")[0]
+        app.command(name, context_settings=settings, short_help=summary)(found[name])
     return app
 
 

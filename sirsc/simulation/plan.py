@@ -9,13 +9,13 @@ import numpy as np
 import sympy as sp
 
 from sirsc.errors import Diagnostic, RunError, warn
+from sirsc.progress import progress_bar
 from sirsc.runtime.cache import executable
 from sirsc.runtime.execution import prepare_job
 from sirsc.runtime.schedule import saved_times
 from sirsc.schemes.rule import Conditions, Options
 from sirsc.simulation import cluster
 from sirsc.simulation.compiler import Compiler, input_series, run_values
-from sirsc.simulation.progress import progress_bar
 from sirsc.simulation.request import DEFAULT_PATHS, Request, check_memory, settled, time_span
 from sirsc.simulation.tally import Tally
 from sirsc.simulation.work import Reducer, Work

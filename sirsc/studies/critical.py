@@ -60,7 +60,7 @@ def critical(program: Program, name: Any, between: Any = None, of: str = "expone
         gaps = np.array(list(map(gap, values)))
     else:
         values = np.linspace(values[0], values[1], _SCAN) if len(values) == 2 else values
-        gaps = threshold_on(Grid(program, {name: values}), of) - level
+        gaps = threshold_on(Grid(program, {name: values}), of)[0] - level
     values, gaps = values[~np.isnan(gaps) & (gaps != 0)], gaps[~np.isnan(gaps) & (gaps != 0)]
     crossings = np.flatnonzero(np.sign(gaps[:-1]) != np.sign(gaps[1:]))
     searched = f"for {axis.name} from {axis.values.min():g} to {axis.values.max():g}"

@@ -20,13 +20,15 @@ THRESHOLDS = {"exponent": "invasion exponent", "r0": "basic reproduction number"
 
 
 def threshold_on(grid: Grid, of: str) -> np.ndarray:
+    """The values, and beside them the errors of those that come from simulation."""
     from sirsc import analysis
+    from sirsc.analysis.grid import with_errors_on_grid
 
     if all(len(axis.members) == 1 and isinstance(axis.members[0], Parameter) for axis in grid.axes):
-        return analysis.on_grid(grid.system, of, {axis.members[0].symbol: axis.values for axis in grid.axes})
+        return with_errors_on_grid(grid.system, of, {axis.members[0].symbol: axis.values for axis in grid.axes})
     # An initial value or a whole array changes the model itself, so each point is derived.
-    points = product(*(axis.values for axis in grid.axes))
-    return np.reshape([float(getattr(analysis, of)(grid.at(point))) for point in points], grid.shape)
+    found = [getattr(analysis, of)(grid.at(point)) for point in product(*(axis.values for axis in grid.axes))]
+    return np.reshape([list(map(float, found)), [quantity.sampling_error for quantity in found]], (2, *grid.shape))
 
 
 def sweep(
@@ -40,7 +42,13 @@ def sweep(
     grid, plan = Grid(program, wanted), None
     for axis in (axis for axis in grid.axes if axis.name in names):
         raise error("E901", f"'{axis.name}' is both varied and swept", hint="rename the parameter")
-    found = {name: (threshold_on(grid, name), THRESHOLDS[name]) for name in names if name in THRESHOLDS}
+    found = {}
+    for name in [name for name in names if name in THRESHOLDS]:
+        values, errors = threshold_on(grid, name)
+        found[name] = values, THRESHOLDS[name]
+        if errors.any():
+            names.append(f"{name}_error")
+            found[names[-1]] = errors, "half-width of a 95% interval"
     attributes = model_attributes(program, program.system)
     if measures:
         values, plan = simulated(grid, list(measures.values()), scheme, request)

@@ -14,6 +14,7 @@ import xarray as xr
 from scipy import stats
 
 import sirsc
+from sirsc import progress
 from sirsc.simulation import plan
 
 GBM = "compartment X = 1; parameter s = 0.5; noise W; dX = s*X dW"
@@ -225,6 +226,16 @@ def test_exported_text_stays_text_and_formulas_stay_linked(tmp_path):
         assert [exported["simulate"](parameters=values)[name][0, -1] for name in "SIR"] == pytest.approx(expected)
     with pytest.raises(ValueError, match="range"):
         exported["simulate"](parameters={"r": -1})
+
+
+def test_a_long_run_shows_progress_on_a_terminal_only(cli, monkeypatch):
+    monkeypatch.setattr(progress, "_PATIENCE", -1)
+    assert cli("simulate", "sirs", "--paths", 8)[2] == ""
+    monkeypatch.setattr(type(sys.stderr), "isatty", lambda stream: True)
+    monkeypatch.setenv("TERM", "xterm")
+    _, out, err = cli("simulate", "sirs", "--paths", 8, "--json")
+    assert "100%" in err
+    assert json.loads(out)["paths"] == 8
 
 
 def test_the_cache_command(cli, tmp_path, monkeypatch):

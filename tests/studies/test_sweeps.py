@@ -32,6 +32,18 @@ def test_initial_values_and_formulas_can_be_varied():
     assert linked.sweep({"N": [5, 7], "I": [1, 2]}, of="mean(S)")["mean(S)"].values.tolist() == [[4, 3], [6, 5]]
 
 
+def test_a_simulated_threshold_comes_with_its_error():
+    """One noise scales both stages, as x does with mean 0, so the exponent is sqrt(b) - 1 - 1/2."""
+    text = (
+        "compartment S = 1, E = 0.1, I = 0; infected E, I; parameter b = 1; noise W; variable x = 0; dx = -x dt + dW;"
+    )
+    model = parse(text + "dE = (b*S*I - E + x*E) dt + E dW; dI = (E - I + x*I) dt + I dW")
+    found = model.sweep({"b": [4]})
+    error = found.exponent_error.item()
+    assert 0 < error < 0.1
+    assert found.exponent.item() == pytest.approx(0.5, abs=2.3 * error)
+
+
 def test_critical_values():
     found = SIRS.critical("sigma2")
     assert found.value == pytest.approx(math.sqrt(8), rel=1e-12)
