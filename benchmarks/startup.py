@@ -27,12 +27,13 @@ S[age] -> E[age] : beta*S[age]*sum(b in age, C[age, b]*I[b]/N[b])
 E[age] -> I[age] : kappa*E[age]
 I[age] -> R[age] : gamma*I[age]
 time 0 to 100"""
-COMPILE = """import resource, sys, time, sirsc
+COMPILE = """import sys, time, sirsc
+from benchmarks.timing import peak_megabytes
 sirsc.parse("variable x = 0").compile("euler")  # so that imports are not counted
 began = time.perf_counter()
 model = sirsc.load(sys.argv[1])
 model.compile()
-print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6, model.r0().value)"""
+print(time.perf_counter() - began, peak_megabytes() / 1e3, model.r0().value)"""
 
 
 def uncached(*arguments: object) -> str:

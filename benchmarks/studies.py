@@ -16,9 +16,10 @@ grid = {{"beta": np.linspace(0.001, 0.03, 200), "sigma4": np.linspace(0, 0.05, 2
 began = time.perf_counter()
 model.{}
 print(time.perf_counter() - began)"""
-SUMMARY = """import resource, sys, sirsc
+SUMMARY = """import sys, sirsc
+from benchmarks.timing import peak_megabytes
 sirsc.load(sys.argv[1]).simulate(paths=int(sys.argv[2]), t_end=1, summary=True, seed=1)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)"""
+print(peak_megabytes())"""
 
 
 def rows() -> Iterator[Row]:

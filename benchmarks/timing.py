@@ -56,6 +56,11 @@ def check_agreement(answers: dict[str, Any], bias: float = 0.0) -> None:
             raise SystemExit(f"{name} gives {sample.mean()}, against {reference.mean()}")
 
 
+def peak_megabytes() -> float:
+    """Of this process alone: getrusage would count its parent's peak too."""
+    return float(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1e3
+
+
 def python(*arguments: Any, **environment: str) -> str:
     """What a new Python process prints."""
     command = [sys.executable, *map(str, arguments)]
