@@ -33,8 +33,8 @@ def connected(cluster: Any, workers: int) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        hint = 'in the sirsc folder, run: pip install ".[cluster]"'
-        raise error("E507", "clusters need Dask distributed, which is the extra sirsc[cluster]", hint=hint) from None
+        hint = "run: pip install 'sirsc[cluster]'"
+        raise error("E507", "clusters need the package distributed", hint=hint) from None
     if isinstance(cluster, distributed.Client):
         yield cluster
         return
