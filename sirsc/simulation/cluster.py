@@ -1,11 +1,13 @@
 """Ranges of paths on Dask. Results come back in order, so sums over them do not depend on the workers."""
 
+import asyncio
 import logging
 import sys
 import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from types import ModuleType
 from typing import Any
 
@@ -25,6 +27,16 @@ def _without_main() -> Iterator[None]:
         yield
     finally:
         sys.modules["__main__"] = main
+
+
+def _cut_short(local: Any, failure: Any, *_: Any) -> None:
+    """After Ctrl-C or an error, workers are not left to finish what they hold."""
+
+    async def close() -> None:
+        await asyncio.gather(*(nanny.close(timeout=0.5) for nanny in local.workers.values()), return_exceptions=True)
+
+    if failure is not None:
+        local.sync(close)
 
 
 @contextmanager
@@ -48,6 +60,7 @@ def connected(cluster: Any, workers: int) -> Iterator[Any]:
             cluster = stack.enter_context(
                 distributed.LocalCluster(n_workers=workers, threads_per_worker=1, **addresses, **options)
             )
+            stack.push(partial(_cut_short, cluster))
         try:
             client = distributed.Client(cluster, timeout=_CONNECTION_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, AssertionError) as failure:
