@@ -22,6 +22,16 @@ class OutOfTime(Exception):
     """The work given to `within` did not finish."""
 
 
+class _Interruption(BaseException):
+    """Passes through `except Exception`."""
+
+
+def _unless_interrupted(report: Callable[[Any], Any], unraisable: Any) -> None:
+    """An interruption that lands in a finaliser is lost. The watcher sends another, so there is nothing to report."""
+    if not isinstance(unraisable.exc_value, _Interruption):
+        report(unraisable)
+
+
 def _clock(thread: int) -> Callable[[], float]:
     if hasattr(time, "pthread_getcpuclockid"):
         return partial(time.clock_gettime, time.pthread_getcpuclockid(thread))
@@ -40,9 +50,11 @@ def _importing(frame: Any, outermost: Any) -> bool:
 def within(seconds: float, work: Callable[[], Result]) -> Result:
     """The result of `work()`, or OutOfTime. Budgets nest. One long call into C, such as Z3's, is not cut short."""
 
-    class Expired(BaseException):
-        """Passes through `except Exception`, and through the budgets inside this one."""
+    class Expired(_Interruption):
+        """Passes through the budgets inside this one."""
 
+    if getattr(sys.unraisablehook, "func", None) is not _unless_interrupted:
+        sys.unraisablehook = partial(_unless_interrupted, sys.unraisablehook)
     thread, here = threading.get_ident(), sys._getframe()
     clock, lock, running = _clock(thread), threading.Lock(), [True]
     deadline, last_moment = clock() + seconds, time.monotonic() + _LONGEST_WAIT * seconds
